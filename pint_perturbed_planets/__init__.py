@@ -1,0 +1,46 @@
+"""Time and weigh interacting pulsar planets in PINT, with ``BINARY PSRPLANETS``.
+
+The names in ``__all__`` are the whole public API. Each is imported on first use.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from ._autoload import register_with_pint
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Likelihood": "analysis.likelihood",
+    "change_oscepoch": "timing.oscepoch",
+    "example_par": "examples",
+    "fit": "analysis.fitting",
+    "osculating_elements": "timing.elements",
+    "plots": "analysis.plots",
+    "put_first": "timing.switching",
+    "read_par": "files.par",
+    "read_tim": "files.tim",
+    "report": "analysis.reporting",
+    "sample": "analysis.posterior",
+    "scan": "analysis.scanning",
+    "shortcut_derivative": "timing.elements",
+    "simulate": "analysis.simulation",
+    "switch_dynamics": "timing.switching",
+    "tempo_par": "files.tempo",
+    "weigh": "analysis.weighing",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    home = import_module(f".{_HOMES[name]}", __name__)
+    return home if _HOMES[name].endswith(f".{name}") else getattr(home, name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+register_with_pint()
