@@ -1,0 +1,96 @@
+"""The equations of motion of a system, in the form that the integrator takes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from math import floor, log2, sqrt
+
+import numpy as np
+
+from .forces import Constants
+from .integrator import Limits
+from .jet import Real, partials, value
+from .masses import JacobiOrbit
+from .system import YEAR
+
+#: A planet has escaped at this multiple of its starting apocentre.
+ESCAPE_FACTOR = 5.0
+
+# A step's error goes as the square of the tail, and adds up as the square of the
+# number of orbits. Tails are set for a fixed span, so that they do not depend on
+# which times are asked for. Between steps, the error goes as the tail itself.
+_DESIGN_SPAN = 35 * YEAR
+_DRIFT_SCALE, _INTERPOLATION_SCALE = 3e-8, 4e-9
+_TIGHTEST, _LOOSEST = 1e-9, 1e-5
+_FEWEST_STEPS_PER_ORBIT, _MOST_FIXED_STEPS_PER_ORBIT = 4, 24
+
+Table = dict[tuple[int, int], Real]
+
+
+def _rung(x: float, rungs_per_octave: int) -> float:
+    """Round down to a ladder, so that small changes of a parameter change nothing."""
+    return 2.0 ** (floor(rungs_per_octave * log2(x)) / rungs_per_octave)
+
+
+def _tail(orbit: JacobiOrbit) -> float:
+    planet = orbit.planet
+    amplitude = max(abs(value(planet.x)), abs(value(orbit.kappa) * value(orbit.a)), 1e-12)
+    phase = max(value(planet.n) * _DESIGN_SPAN, 1.0)
+    drift = sqrt(_DRIFT_SCALE * (1 - planet.e) ** 3 / amplitude) / phase
+    return _rung(max(min(drift, _INTERPOLATION_SCALE / amplitude, _LOOSEST), _TIGHTEST), 1)
+
+
+class Equations:
+    """The constants of `forces`, gathered as sparse tables whose entries may be jets."""
+
+    def __init__(self, orbits: Sequence[JacobiOrbit], tides: bool = False) -> None:
+        n = len(orbits)
+        self.orbits = orbits
+        self.start: Table = {}
+        self.pull: Table = {}
+        self.clock: Table = {}
+        self.readout: Table = {}
+        #: The term of each pair (i, j). Its tide comes ``len(pairs)`` later.
+        self.pairs = {(i, j): n + j * (j - 1) // 2 + i for j in range(n) for i in range(j)}
+        self._terms = n + len(self.pairs) * (2 if tides else 1)
+
+    def limits(self) -> Limits:
+        """The bounds on the steps and on the motion."""
+        gamma = [abs(value(orbit.planet.gamma)) for orbit in self.orbits]
+        period = value(self.orbits[0].planet.period)
+        return Limits(
+            tail=np.array([_tail(orbit) for orbit in self.orbits]),
+            reach=np.array([ESCAPE_FACTOR * value(o.a) * (1 + o.planet.e) for o in self.orbits]),
+            hill=np.array([((gamma[i] + gamma[j]) / 3) ** (1 / 3) for i, j in self.pairs]),
+            first_step=_rung(period / _FEWEST_STEPS_PER_ORBIT, 8),
+            lowest_cap=float(period / _MOST_FIXED_STEPS_PER_ORBIT),
+        )
+
+    def constants(self) -> Constants:
+        """The values."""
+        arrays = []
+        for shape, table in self._tables():
+            arrays.append(np.zeros(shape))
+            for index, entry in table.items():
+                arrays[-1][index] = value(entry)
+        return Constants(*arrays)
+
+    def seeds(self) -> tuple[list[str], Constants]:
+        """The variables that the jets name, and the derivatives along each."""
+        entries = [entry for _, table in self._tables() for entry in table.values()]
+        names = list(dict.fromkeys(name for entry in entries for name in partials(entry)))
+        tangent = {name: i for i, name in enumerate(names)}
+        arrays = []
+        for shape, table in self._tables():
+            arrays.append(np.zeros((len(names), *shape)))
+            for (i, j), entry in table.items():
+                for name, partial in partials(entry).items():
+                    arrays[-1][tangent[name], i, j] = partial
+        return names, Constants(*arrays)
+
+    def _tables(self) -> Iterator[tuple[tuple[int, int], Table]]:
+        n = len(self.orbits)
+        yield (2, 3 * n + 1), self.start
+        yield (n, self._terms), self.pull
+        yield (3 if self.clock else 0, n), self.clock
+        yield (max(self.readout)[0] + 1, 3 * n + 1), self.readout

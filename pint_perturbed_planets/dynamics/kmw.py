@@ -1,0 +1,125 @@
+"""The timing formula of Konacki, Maciejewski & Wolszczan (2000).
+
+The elements come from Hamilton's equations for H0 + H1 in Cartesian Jacobi
+coordinates, which are equivalent to the equations in `lagrange` and much cheaper.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .compiled import inlined, kernel
+from .equations import Equations
+from .jet import Array, Real, partials, value, variable
+from .kepler import plane_state
+from .masses import JacobiOrbit, jacobi_orbits
+from .osculation import Departure, Osculation, Unperturbed, departure, unwound, with_milestones
+from .system import IntegrationError, System
+from .trajectory import Trajectory
+from .trigonometry import sincos
+
+_GM0 = 5e4  # near a real pulsar's, for the sake of the integrator's tolerances
+_STATE = ("x", "y", "vx", "vy")
+
+
+def _orbits(system: System) -> list[JacobiOrbit]:
+    """The formula depends on m0 only through the unit of length, so any value will do."""
+    return jacobi_orbits(replace(system, gm0=_GM0))
+
+
+@inlined
+def delta_t(x: Real, lam: Real, da: Real, dlam: Real, dh: Real, dk: Real) -> Real:
+    """δt_j of the paper's section 6, where `lam` is λ⁰ and `da` is Δa/a⁰."""
+    sine, cosine = sincos(lam)
+    sin_2lam, cos_2lam = 2 * sine * cosine, 2 * cosine * cosine - 1
+    return x * (-dh * (1.5 + 0.5 * cos_2lam) + 0.5 * dk * sin_2lam + da * sine + dlam * cosine)
+
+
+def equations(system: System) -> Equations:
+    """Hamilton's equations in the common plane. Outputs 2j and 2j + 1 are x_j and y_j.
+
+    Each output is in its planet's own frame, which is turned from the common one by TAU.
+    """
+    orbits = _orbits(system)
+    result = Equations(orbits, tides=True)
+    for j, orbit in enumerate(orbits):
+        planet = orbit.planet
+        sine, cosine = np.sin(planet.node), np.cos(planet.node)
+        x, y, vx, vy = plane_state(orbit.a, planet.n, planet.longitude, planet.h, planet.k)
+        for k, (along, across) in enumerate(((x, y), (vx, vy))):
+            result.start[k, 3 * j] = cosine * along - sine * across
+            result.start[k, 3 * j + 1] = sine * along + cosine * across
+        result.readout[2 * j, 3 * j], result.readout[2 * j, 3 * j + 1] = cosine, sine
+        result.readout[2 * j + 1, 3 * j], result.readout[2 * j + 1, 3 * j + 1] = -sine, cosine
+        result.pull[j, j] = -orbit.gm
+    for (i, j), direct in result.pairs.items():
+        # H1 = -G m_i m_j (1/r_ij - r_i·r_j/r_j³), over each planet's reduced mass.
+        on_inner = orbits[i].gm * orbits[j].planet.gamma
+        on_outer = orbits[j].gm * orbits[i].planet.gamma
+        result.pull[i, direct], result.pull[i, j] = on_inner, -on_inner
+        result.pull[j, direct], result.pull[j, direct + len(result.pairs)] = -on_outer, -on_outer
+    return result
+
+
+@kernel
+def _departures(
+    x: Array, y: Array, vx: Array, vy: Array, t: Array, orbit: Unperturbed, result: Departure
+) -> None:
+    da, dlam, dh, dk = result
+    for i in range(len(t)):
+        da[i], dlam[i], dh[i], dk[i] = departure(x[i], y[i], vx[i], vy[i], t[i], orbit)
+
+
+@kernel
+def _delta_ts(x: float, t: Array, orbit: Unperturbed, change: Departure, result: Array) -> None:
+    da, dlam, dh, dk = change
+    for i in range(len(t)):
+        result[i] = delta_t(x, orbit.longitude + orbit.n * t[i], da[i], dlam[i], dh[i], dk[i])
+
+
+def _plane_states(outputs: Array, j: int) -> tuple[Array, Array, Array, Array]:
+    return outputs[0, 2 * j], outputs[0, 2 * j + 1], outputs[1, 2 * j], outputs[1, 2 * j + 1]
+
+
+def osculate(system: System, trajectory: Trajectory, t: Array) -> list[Osculation]:
+    """Each interacting planet's departures and δt, from the inside out."""
+    times = with_milestones(t, system.massive)
+    outputs, result = trajectory(times), []
+    for j, jacobi in enumerate(_orbits(system)):
+        orbit = Unperturbed(*map(float, Unperturbed.of(jacobi)))
+        change = Departure(*np.empty((4, len(times))))
+        _departures(*_plane_states(outputs, j), times, orbit, change)
+        if np.isnan(change.lam.sum()):
+            when = times[np.isnan(change.lam)][0]
+            raise IntegrationError("escape", (jacobi.planet.index,), float(when))
+        count = len(t)
+        dlam = unwound(change.lam, times, count)
+        change = Departure(change.a[:count], dlam, change.h[:count], change.k[:count])
+        result.append(Osculation(change, np.empty(count)))
+        _delta_ts(float(jacobi.planet.x), t, orbit, change, result[-1].delta_t)
+    return result
+
+
+def derivatives(
+    varied: System, trajectory: Trajectory, t: Array, known: list[Osculation]
+) -> list[dict[str, Real]]:
+    """Contributions to the derivatives of Σ δt_j. `known` is `osculate` at the same times.
+
+    δt_j depends on the parameters directly and through the planet's state. The
+    jets give both dependences, and the variational equations give the state's.
+    """
+    outputs = trajectory(t)
+    blend, terms = np.zeros(outputs.shape), []
+    for j, jacobi in enumerate(_orbits(varied)):
+        orbit = Unperturbed.of(jacobi)
+        x, y, vx, vy = map(variable, _STATE, _plane_states(outputs, j))
+        da, dlam, dh, dk = departure(x, y, vx, vy, t, orbit)
+        dlam = dlam + (known[j].departure.lam - value(dlam))
+        lam = orbit.longitude + orbit.n * t
+        slopes = dict(partials(delta_t(jacobi.planet.x, lam, da, dlam, dh, dk)))
+        for name, row in zip(_STATE, _plane_states(blend, j), strict=True):
+            row[:] = slopes.pop(name)
+        terms.append(slopes)
+    return [*terms, trajectory.derivatives(equations(varied), t, blend)]

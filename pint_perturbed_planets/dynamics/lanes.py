@@ -1,0 +1,145 @@
+"""Eight doubles as one value, for kernels whose loops are too short to auto-vectorise.
+
+Inside a kernel, ``load(a, i)`` is the row ``a[i]`` of a contiguous array whose
+last axis has length eight. Lanes add, subtract, multiply and divide. LLVM maps
+them to whatever vector registers the processor has. Nothing is bounds-checked.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from math import prod
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from .jet import Array
+
+#: Eight doubles, which exist only inside kernels.
+Lanes: TypeAlias = Any
+
+WIDTH = 8
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+
+
+def aligned_zeros(*shape: int) -> Array:
+    """Zeros that start on a cache line, so that no load straddles two."""
+    size = prod(shape)
+    raw = np.zeros(size + WIDTH)
+    start = -(raw.__array_interface__["data"][0] // 8) % WIDTH
+    return raw[start : start + size].reshape(shape)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_LANES = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+def _row(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array_type, index_type = signature.args[:2]
+    assert array_type.layout == "C"
+    array = context.make_array(array_type)(context, builder, arguments[0])
+    if isinstance(index_type, types.BaseTuple):
+        index = zip(cgutils.unpack_tuple(builder, arguments[1]), index_type, strict=True)
+    else:
+        index = zip([arguments[1]], [index_type], strict=True)
+    row = context.get_constant(types.intp, 0)
+    for (item, kind), size in zip(index, cgutils.unpack_tuple(builder, array.shape), strict=False):
+        row = builder.add(builder.mul(row, size), context.cast(builder, item, kind, types.intp))
+    return builder.gep(builder.bitcast(array.data, _VECTOR.as_pointer()), [row])
+
+
+def _shuffle(builder: Any, lanes: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(lanes, lanes, ir.VectorType(ir.IntType(32), WIDTH)(order))
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """A row of eight."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_row(context, builder, signature, arguments), align=8)
+
+    return _LANES(array, index), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """The reverse of `load`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _row(context, builder, signature, arguments), align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, index, lanes), generate
+
+
+@intrinsic
+def splat(_: Any, scalar: Any) -> Any:
+    """One number in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = builder.insert_element(_VECTOR(ir.Undefined), arguments[0], ir.IntType(32)(0))
+        return _shuffle(builder, first, [0] * WIDTH)
+
+    return _LANES(types.float64), generate
+
+
+@intrinsic
+def total(_: Any, lanes: Any) -> Any:
+    """The sum of the lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        sums = arguments[0]
+        for gap in (4, 2, 1):
+            sums = builder.fadd(sums, _shuffle(builder, sums, [i ^ gap for i in range(WIDTH)]))
+        return builder.extract_element(sums, ir.IntType(32)(0))
+
+    return types.float64(_LANES), generate
+
+
+@intrinsic
+def root(_: Any, lanes: Any) -> Any:
+    """The square root of every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        sqrt = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f64")
+        return builder.call(sqrt, arguments)
+
+    return _LANES(_LANES), generate
+
+
+def _define(instruction: str, *operators: Callable[..., Any]) -> None:
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return getattr(builder, instruction)(*arguments, flags=["contract"])
+
+        return _LANES(_LANES, _LANES), generate
+
+    def choose(left, right):  # type: ignore[no-untyped-def]  # numba compares signatures
+        return (lambda left, right: apply(left, right)) if left == right == _LANES else None
+
+    for symbol in operators:
+        overload(symbol, jit_options={"forceinline": True})(choose)
+
+
+_define("fadd", operator.add, operator.iadd)
+_define("fsub", operator.sub, operator.isub)
+_define("fmul", operator.mul)
+_define("fdiv", operator.truediv)

@@ -1,0 +1,139 @@
+"""A solution of the equations of motion, extended as far as it is asked for."""
+
+from __future__ import annotations
+
+from threading import Lock
+from typing import NamedTuple
+
+import numpy as np
+
+from . import integrator
+from .equations import Equations
+from .gauss import TERMS
+from .integrator import NOW, Work
+from .jet import Array
+from .lanes import WIDTH, aligned_zeros
+from .system import IntegrationError
+from .variational import Tangents, integrate_tangents
+
+_STEPS_PER_LEG = 4096
+#: Polynomials beyond this many bytes in each direction are recomputed when they are needed.
+_KEPT_BYTES = 2**27
+_TROUBLES = {
+    integrator.ENCOUNTER: "encounter",
+    integrator.ESCAPE: "escape",
+    integrator.PLUNGE: "plunge",
+}
+
+
+class _Leg(NamedTuple):
+    """A run of steps, with all that the integrator needs to go on from its end.
+
+    `steps` holds their times and polynomials, unless they were too much to keep.
+    """
+
+    pace: Array
+    state: Array
+    force: Array
+    steps: tuple[Array, Array] | None = None
+
+
+class Trajectory:
+    """The outputs of some equations, as functions of time.
+
+    Steps march outward from time zero and never stop for a requested time, so
+    a value does not depend on what else was asked, or in what order.
+    """
+
+    def __init__(self, equations: Equations) -> None:
+        self._constants = equations.constants()
+        self._limits = equations.limits()
+        self._planets = [orbit.planet.index for orbit in equations.orbits]
+        self._legs: dict[float, list[_Leg]] = {1.0: [], -1.0: []}
+        self._lock = Lock()  # copies of a model share a trajectory, perhaps between threads
+
+    def same_as(self, other: Trajectory) -> bool:
+        """Whether both solve the very same equations."""
+        mine, theirs = (*self._constants, *self._limits), (*other._constants, *other._limits)
+        return self._planets == other._planets and all(map(np.array_equal, mine, theirs))
+
+    def __call__(self, t: Array) -> Array:
+        """The outputs and their rates at times `t`, with shape (2, output, time)."""
+        result = np.empty((2, len(self._constants.readout), len(t)))
+        if len(t):
+            first, last = t.min(), t.max()
+            with self._lock:
+                if first < 0:
+                    self._sweep(-1.0, first, t, result)
+                if last >= 0:
+                    self._sweep(1.0, last, t, result)
+        return result
+
+    def derivatives(self, equations: Equations, t: Array, blend: Array) -> dict[str, Array]:
+        """Derivatives of a blend of the outputs and their rates, at times already reached.
+
+        `equations` are this trajectory's, built from jets. `blend` has the shape of
+        what a call returns.
+        """
+        names, seeds = equations.seeds()
+        if not names:
+            return {}
+        rows, blocks = 3 * len(self._planets), -(-len(names) // WIDTH)
+        result = aligned_zeros(len(t), blocks, WIDTH)
+        ascending, past = np.argsort(t, kind="stable"), np.count_nonzero(t < 0)
+        for sign, order in ((-1.0, ascending[:past][::-1].copy()), (1.0, ascending[past:])):
+            tangents = Tangents(
+                force=aligned_zeros(len(names), rows + 1, WIDTH),
+                slopes=aligned_zeros(rows, rows, WIDTH),
+                q=aligned_zeros(rows, WIDTH),
+                drive=aligned_zeros(rows, WIDTH),
+                polynomial=np.zeros(TERMS),
+                outputs=aligned_zeros(len(self._constants.readout), TERMS, blocks, WIDTH),
+            )
+            moving = seeds._replace(start=seeds.start.copy())
+            integrate_tangents(
+                self._constants, moving, self._limits, *self._resume(self._origin(sign)),
+                tangents, t, order, blend, result,
+            )  # fmt: skip
+        return dict(zip(names, result.reshape(len(t), blocks * WIDTH).T, strict=False))
+
+    def _sweep(self, sign: float, end: float, t: Array, result: Array) -> None:
+        """Fill in `result` from zero to `end`, with the legs that exist and then new ones."""
+        legs, last, kept, count = self._legs[sign], self._origin(sign), 0, 0
+        while count == 0 or abs(last.pace[NOW]) < abs(end):
+            if count == len(legs):
+                leg = self._integrate(last, end)
+                legs.append(leg if kept < _KEPT_BYTES else leg._replace(steps=None))
+            elif (leg := legs[count]).steps is None:
+                leg = self._integrate(last, leg.pace[NOW])
+            assert leg.steps is not None
+            integrator.interpolate(*leg.steps, t, result)
+            last, kept, count = leg, kept + leg.steps[1].nbytes, count + 1
+
+    def _integrate(self, last: _Leg, end: float) -> _Leg:
+        times = np.empty(_STEPS_PER_LEG + 1)
+        outputs = np.empty((_STEPS_PER_LEG, len(self._constants.readout), TERMS))
+        pace, state, force, work = self._resume(last)
+        count, trouble, *vectors = integrator.integrate(
+            self._constants, self._limits, pace, state, force, work, end, times, outputs
+        )
+        if trouble != integrator.FINE:
+            involved = sorted({self._planets[j] for j in vectors})
+            raise IntegrationError(_TROUBLES[trouble], tuple(involved), float(pace[NOW]))
+        return _Leg(pace, state, force, (times[: count + 1], outputs[:count]))
+
+    def _origin(self, sign: float) -> _Leg:
+        step, start = self._limits.first_step, self._constants.start
+        pace = np.array([0.0, sign * step, sign * step, step])
+        return _Leg(pace, start, np.zeros((start.shape[1], WIDTH)))
+
+    def _resume(self, leg: _Leg) -> tuple[Array, Array, Array, Work]:
+        """Copies of a leg's end for the integrator to move, and its work space."""
+        n, terms = self._constants.pull.shape
+        rows = aligned_zeros(10 * n + 3 * terms + WIDTH + 2, WIDTH)
+        parts = []
+        for size in (3 * n + 1, 3 * n, 3 * n, 3 * terms, WIDTH, n + 1):
+            parts.append(rows[:size])
+            rows = rows[size:]
+        parts[0][:] = leg.force
+        return leg.pace.copy(), leg.state.copy(), parts[0], Work(*parts[1:])
