@@ -1,0 +1,86 @@
+"""The last solution, kept for as long as the values that it came from stay the same."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..dynamics.jet import Array
+from ..dynamics.system import IntegrationError
+from .checks import check_times, checked_system, explain
+from .snapshot import Snapshot
+
+if TYPE_CHECKING:
+    from ..dynamics.solution import Arrivals, Solution
+
+#: A residual asks for the TOAs, and then for the TOA that defines phase zero.
+_TIME_SETS = 2
+
+
+@dataclass
+class Evaluation:
+    """The delay of one snapshot at one set of times, and the derivatives asked for so far."""
+
+    snapshot: Snapshot
+    arrivals: Arrivals
+    _columns: dict[str, Array] = field(default_factory=dict)
+
+    def column(self, name: str, along_with: Collection[str]) -> Array:
+        """A derivative, per par-file unit. Those `along_with` it come from the same pass."""
+        if name not in self._columns:
+            wanted = along_with if name in along_with else [name]
+            wanted = [other for other in wanted if other not in self._columns]
+            columns = self.arrivals.derivatives(self.snapshot.system(wanted))
+            for other in wanted:
+                self._columns[other] = columns.get(other, np.zeros(len(self.arrivals.t)))
+        return self._columns[name]
+
+
+class Cache:
+    """Compares values, not how they were set, so it cannot go stale.
+
+    A deep copy shares what is already solved. A pickle starts empty.
+    """
+
+    def __init__(self) -> None:
+        self._solved: tuple[Snapshot, Solution] | None = None
+        self._recent: tuple[Evaluation, ...] = ()
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Cache:
+        twin = Cache()
+        twin._solved, twin._recent = self._solved, self._recent
+        return twin
+
+    def __reduce__(self) -> tuple[type[Cache], tuple[()]]:
+        return Cache, ()
+
+    def holds(self, snapshot: Snapshot) -> bool:
+        """Whether this snapshot is the one that was last solved."""
+        return self._solved is not None and self._solved[0] == snapshot
+
+    def solution(self, snapshot: Snapshot) -> Solution:
+        """The solved system. An integration that the change did not touch is kept."""
+        if not self.holds(snapshot):
+            from ..dynamics.solution import Solution  # numba loads only when planets are timed
+
+            previous = self._solved[1] if self._solved else None
+            self._solved = snapshot, Solution(checked_system(snapshot), previous)
+            self._recent = ()
+        assert self._solved is not None
+        return self._solved[1]
+
+    def evaluate(self, snapshot: Snapshot, t: Array) -> Evaluation:
+        """The delay at `t`, in days from the snapshot's epoch."""
+        solution = self.solution(snapshot)
+        found = next((e for e in self._recent if np.array_equal(e.arrivals.t, t)), None)
+        if found is None:
+            check_times(snapshot, solution.system, t)
+            try:
+                found = Evaluation(snapshot, solution.at(t))
+            except IntegrationError as error:
+                raise explain(snapshot, error) from None
+        self._recent = (found, *(e for e in self._recent if e is not found))[:_TIME_SETS]
+        return found

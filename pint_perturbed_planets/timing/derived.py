@@ -1,0 +1,148 @@
+"""Masses, sizes and angles, with errors carried over from the parameters' covariance."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import hypot, pi, sqrt
+from typing import Any, NamedTuple
+
+import astropy.units as u
+import numpy as np
+from pint.models.timing_model import Component
+from uncertainties import ufloat
+
+from ..dynamics.jet import Array, Real, gradient, partials, value
+from ..dynamics.masses import barycentric_axis, jacobi_orbit, mass_inside, mass_ratio
+from ..dynamics.system import Planet
+from .keywords import COMPONENT, split
+from .snapshot import DEGREE, GM_SUN, Snapshot, take
+
+EARTH_MASSES_PER_SUN = float((u.M_sun / u.M_earth).decompose().scale)
+AU_PER_LIGHT_SECOND = float(u.lsec.to(u.au))
+
+
+class Measurement(NamedTuple):
+    """A value and its standard error, which is None where no free parameter affects it."""
+
+    value: u.Quantity
+    error: u.Quantity | None
+
+    def __str__(self) -> str:
+        if self.error is None or not self.error.value:
+            return f"{self.value.value:.5g}"
+        places = int(np.clip(1 - np.floor(np.log10(self.error.value)), 0, 12))
+        return f"{self.value.value:.{places}f} ± {self.error.value:.{places}f}"
+
+
+@dataclass(frozen=True)
+class PlanetProperties:
+    """What follows from one planet's parameters. What needs a mass is None without one."""
+
+    index: int
+    period: Measurement
+    minimum_mass: Measurement
+    semi_major_axis: Measurement
+    barycentric_semi_major_axis: Measurement
+    mass: Measurement | None
+    sin_inclination: Measurement | None
+    inclination: Measurement | None
+
+
+class Propagation:
+    """A system whose uncertain parameters are jets, and their covariance."""
+
+    def __init__(self, snapshot: Snapshot, names: Sequence[str], covariance: Array) -> None:
+        self.system = snapshot.system(names)
+        self._names, self._covariance = list(names), covariance
+
+    def error(self, x: Real) -> float | None:
+        """The standard error of a jet."""
+        slopes = gradient(x, self._names)
+        variance = float(slopes @ self._covariance @ slopes)
+        return sqrt(variance) if variance > 0 else None
+
+    def measure(self, x: Real, unit: u.Unit, error: float | None = None) -> Measurement:
+        """A jet's value in `unit`, with its error or the one given."""
+        error = error or self.error(x)
+        return Measurement(float(value(x)) * unit, None if error is None else error * unit)
+
+    def planet(self, planet: Planet) -> PlanetProperties:
+        """One planet's properties. Without a mass, its axes are those of its minimum mass."""
+        system = self.system
+        earths = system.gm0 / GM_SUN * EARTH_MASSES_PER_SUN
+        least = mass_ratio(system, planet, 1.0 if value(planet.x) >= 0 else -1.0)
+        gamma = least if planet.gamma is None else planet.gamma
+        orbit = jacobi_orbit(system, planet, gamma, mass_inside(system, planet))
+        mass = sine = inclination = None
+        if planet.gamma is not None:
+            mass = self.measure(gamma * earths, u.M_earth, self._mass_error(planet, gamma * earths))
+        if planet.gamma is not None and value(gamma) > 0:
+            sine = self.measure(orbit.sin_i, u.one)
+            error = self._inclination_error(planet, orbit.sin_i)
+            inclination = self.measure(value(orbit.inclination) / DEGREE, u.deg, error)
+        return PlanetProperties(
+            planet.index,
+            self.measure(planet.period, u.day),
+            self.measure(least * earths, u.M_earth),
+            self.measure(orbit.a * AU_PER_LIGHT_SECOND, u.au),
+            self.measure(barycentric_axis(system, planet, gamma) * AU_PER_LIGHT_SECOND, u.au),
+            mass,
+            sine,
+            inclination,
+        )
+
+    def _mass_error(self, planet: Planet, mass: Real) -> float | None:
+        """None for a mass that was assumed and not fitted.
+
+        Near 90° the mass is stationary in KIN, so the curvature of 1/sin i counts too.
+        """
+        given = planet.gamma if planet.inclination is None else planet.inclination
+        if not partials(given):
+            return None
+        spread = min(self.error(planet.inclination) or 0.0, 1.0)
+        return hypot(self.error(mass) or 0.0, value(mass) * spread**2 / sqrt(2)) or None
+
+    def _inclination_error(self, planet: Planet, sin_i: Real) -> float | None:
+        """In degrees. The slope of arcsin diverges at 90°, so there it is cut off."""
+        given = planet.gamma if planet.inclination is None else planet.inclination
+        if not partials(given):
+            return None
+        if planet.inclination is not None:
+            error = self.error(planet.inclination)
+        elif error := self.error(sin_i):
+            cos_squared = 1 - min(value(sin_i), 1.0) ** 2
+            error /= sqrt(max(cos_squared, error / 2))
+        return None if error is None else min(error, pi / 2) / DEGREE
+
+
+def summary(component: Component) -> tuple[str, dict[str, Any]]:
+    """The planets' part of PINT's derived parameters, as text and as a dictionary."""
+    snapshot = take(component)
+    errors = {name: getattr(component, name).uncertainty_value for name in snapshot.values}
+    names = [name for name in errors if errors[name] and split(name)[0] not in ("T0", "TASC")]
+    variances = np.diag([float(errors[name]) ** 2 for name in names])
+    propagation = Propagation(snapshot, names, variances)
+    text = (
+        f"\nBinary model {COMPONENT}, DYNAMICS {snapshot.dynamics}, "
+        f"MPSR = {snapshot.values['MPSR']:.5g} Msun\n"
+    )
+    values: dict[str, Any] = {"Binary": COMPONENT}
+    for planet in map(propagation.planet, propagation.system.planets):
+        rows = [
+            ("period", "d", planet.period),
+            ("mass", "Mearth", planet.mass),
+            ("minimum mass", "Mearth", planet.minimum_mass),
+            ("inclination", "deg", planet.inclination),
+        ]
+        for label, unit, found in rows:
+            if found is not None:
+                text += f"Planet {planet.index} {label} = {found} {unit}\n".replace("±", "+/-")
+                number = found.value.value
+                values[f"Planet {planet.index} {label} ({unit})"] = (
+                    number if found.error is None else ufloat(number, found.error.value)
+                )
+        if planet.sin_inclination and planet.sin_inclination.value > 1 + 1e-12:
+            text += f"Planet {planet.index} is below its minimum mass: sin i > 1\n"
+    text += "These errors ignore correlations; pint_perturbed_planets.report(fitter) has them.\n"
+    return text, values
