@@ -4,7 +4,7 @@ This is the kind of theory that Malhotra (1993) used, derived here afresh. With
 α = a1/a2, ψ = λ1 - λ2 and D = d/dα, the bracket in H1 = -(G m1 m2/a2) S is
 
     S = Σ_j A_j cos jψ  -  e1 Σ_j (αD + 2j) A_j cos(jψ - M1)
-                        +  e2 Σ_j (αD + 1 + 2j) A_j cos(jψ + M2)
+                        +  e2 Σ_j (αD + 1 - 2j) A_j cos(jψ + M2)
 
 to first order in e, over all integers j. A_j is half the Laplace coefficient
 b_(1/2)^(j)(α), less α/2 at j = ±1 for the indirect part. This follows from putting
@@ -60,7 +60,7 @@ def _disturbing_function(alpha: float) -> Iterator[_Terms]:
     a, da, dda = ((b - indirect) / 2 for b in laplace_coefficients(j, alpha))
     yield _Terms(a, da, (j, -j))
     yield _Terms(-(da + 2 * j * a), -(dda + 2 * j * da), (j - 1, -j), owner=0, sign=1)
-    yield _Terms(da + (1 + 2 * j) * a, dda + (1 + 2 * j) * da, (j, 1 - j), owner=1, sign=-1)
+    yield _Terms(da + (1 - 2 * j) * a, dda + (1 - 2 * j) * da, (j, 1 - j), owner=1, sign=-1)
 
 
 def _integrals(frequency: Array, t: Array) -> tuple[Array, Array]:

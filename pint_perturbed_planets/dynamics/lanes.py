@@ -132,7 +132,8 @@ def _define(instruction: str, *operators: Callable[..., Any]) -> None:
 
         return _LANES(_LANES, _LANES), generate
 
-    def choose(left, right):  # type: ignore[no-untyped-def]  # numba compares signatures
+    # numba wants the very signature of the lambda, so there can be no annotations.
+    def choose(left, right):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
         return (lambda left, right: apply(left, right)) if left == right == _LANES else None
 
     for symbol in operators:

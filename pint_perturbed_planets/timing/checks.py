@@ -81,11 +81,12 @@ def check_flags(snapshot: Snapshot, free: Collection[str]) -> None:
                 f"{name} cannot be fitted in DYNAMICS KEPLER, where planets do not interact. "
                 "Freeze it, or use DYNAMICS KMW or NBODY."
             )
-    for message in _degeneracies(snapshot, free):
+    for message in degeneracies(snapshot, free):
         warnings.warn(message, DegeneracyWarning, stacklevel=2)
 
 
-def _degeneracies(snapshot: Snapshot, free: Collection[str]) -> list[str]:
+def degeneracies(snapshot: Snapshot, free: Collection[str]) -> list[str]:
+    """A message for each set of free parameters that no data can tell apart."""
     messages, dynamics = [], snapshot.dynamics
     for i in snapshot.indices:
         t0, ecc, om = (keyword(base, i) for base in ("T0", "ECC", "OM"))
@@ -101,9 +102,9 @@ def _degeneracies(snapshot: Snapshot, free: Collection[str]) -> list[str]:
             f"{', '.join(angles)}: every one is free, but only their differences show "
             "in the data. Freeze one."
         )
-    if len(massive) == 1 and (mass := snapshot.mass_keyword(massive[0])) in free:
-        if dynamics == "KMW" or not snapshot.einstein:
-            messages.append(f"The data cannot measure {mass}: no other planet has a mass.")
+    alone = len(massive) == 1 and not snapshot.einstein
+    if alone and (mass := snapshot.mass_keyword(massive[0])) in free:
+        messages.append(f"The data cannot measure {mass}: no other planet has a mass.")
     if "MPSR" in free and dynamics != "NBODY":
         messages.append(
             f"The data cannot measure MPSR: DYNAMICS {dynamics} does not depend on it. "

@@ -15,7 +15,7 @@ from uncertainties import ufloat
 from ..dynamics.jet import Array, Real, gradient, partials, value
 from ..dynamics.masses import barycentric_axis, jacobi_orbit, mass_inside, mass_ratio
 from ..dynamics.system import Planet
-from .keywords import COMPONENT, split
+from .keywords import COMPONENT, EPOCHS, split
 from .snapshot import DEGREE, GM_SUN, Snapshot, take
 
 EARTH_MASSES_PER_SUN = float((u.M_sun / u.M_earth).decompose().scale)
@@ -47,6 +47,15 @@ class PlanetProperties:
     mass: Measurement | None
     sin_inclination: Measurement | None
     inclination: Measurement | None
+    #: The 95% limit on a mass that was fitted and not detected.
+    mass_upper_limit: u.Quantity | None = None
+
+    @property
+    def mirror_inclination(self) -> Measurement | None:
+        """180° less the inclination, which gives the same delays."""
+        return self.inclination and self.inclination._replace(
+            value=180 * u.deg - self.inclination.value
+        )
 
 
 class Propagation:
@@ -120,7 +129,7 @@ def summary(component: Component) -> tuple[str, dict[str, Any]]:
     """The planets' part of PINT's derived parameters, as text and as a dictionary."""
     snapshot = take(component)
     errors = {name: getattr(component, name).uncertainty_value for name in snapshot.values}
-    names = [name for name in errors if errors[name] and split(name)[0] not in ("T0", "TASC")]
+    names = [name for name in errors if errors[name] and split(name)[0] not in EPOCHS]
     variances = np.diag([float(errors[name]) ** 2 for name in names])
     propagation = Propagation(snapshot, names, variances)
     text = (

@@ -21,6 +21,7 @@ from .keywords import (
     ANGLE_OF,
     COMPONENT,
     DRIFTS,
+    EPOCHS,
     MASSES,
     MODEL,
     MOST_PLANETS,
@@ -188,6 +189,8 @@ def restore(component: Component, snapshot: Snapshot) -> None:
     if snapshot.dynamics != "NBODY":
         for name in ("OSCMASS", "EINSTEIN"):
             unset(component, name)
+    else:
+        component.OSCMASS.value, component.EINSTEIN.value = snapshot.oscmass, snapshot.einstein
     if take(component).epoch != snapshot.epoch:
         component.OSCEPOCH.value = snapshot.epoch
     before = take(component).values
@@ -196,7 +199,7 @@ def restore(component: Component, snapshot: Snapshot) -> None:
     for name, number in snapshot.values.items():
         if before.get(name) != number:
             parameter = getattr(component, name)
-            if split(name)[0] in ("T0", "TASC"):
+            if split(name)[0] in EPOCHS:
                 parameter.value = snapshot.epoch + number
             else:
                 parameter.quantity = number * parameter.units
