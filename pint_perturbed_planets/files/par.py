@@ -1,0 +1,107 @@
+"""Reading a par file or a catalogue record."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from io import StringIO
+
+from pint.exceptions import TimingModelError
+from pint.models.model_builder import ModelBuilder
+from pint.models.timing_model import TimingModel
+
+from ..timing.reading import DECIMAL_COMMA, standard_number
+from . import catalogue, dialects
+from .catalogue import Rows
+from .text import FilePath, is_comment, read_lines
+
+_FREE_TEXT = ("PSR", "PSRJ", "PSRB", "INFO")
+_UPPER_CASE = ("BINARY", "UNITS", "CLOCK", "CLK", "TIMEEPH", "T2CMETHOD", "ECL")
+_NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity)", re.IGNORECASE)
+
+
+def read_par(path: FilePath, *, psr: str | None = None) -> TimingModel:
+    """A ``BINARY PSRPLANETS`` model, from a file in any common encoding and dialect.
+
+    It reads ``BT1P``, ``BT2P``, ``PLAN``, multi-orbit ``T2``, TCB, ``P0`` and ``P1``,
+    and raw catalogue records. A warning names each thing that is not carried.
+
+    Parameters
+    ----------
+    path
+        The file.
+    psr
+        The pulsar to take from a catalogue of several.
+    """
+    rows = _rows(path)
+    builder, catalogued = ModelBuilder(), catalogue.is_catalogue(rows)
+    try:
+        if catalogued:
+            rows = catalogue.as_par(_record(rows, psr), builder.all_components)
+        rows = [_standard(row) for row in rows]
+        dialects.spin_frequencies(rows)
+        dialects.time_scale(rows)
+        dialects.planets(rows, builder.all_components, catalogued)
+        model = builder(StringIO("\n".join(map(" ".join, rows))), allow_tcb=True)
+    except TimingModelError as error:
+        raise TimingModelError(f"{path}: {str(error).strip()}") from error
+    except Exception as error:  # PINT's parsers raise many kinds, and seldom name the line
+        quoted = set(re.findall(r"[^\s'\"]+", str(error)))
+        suspects = [" ".join(row) for row in rows if row[1:] and row[1] in quoted]
+        where = f" Correct the line '{suspects[0]}'." if suspects else ""
+        raise TimingModelError(f"{path}: PINT cannot read it: {error}.{where}") from error
+    if ["UNITS", "TCB"] in rows:
+        warnings.warn(f"{path} is converted from TCB to TDB. Fit it again.", stacklevel=2)
+    return model
+
+
+def catalogued_binaries(path: FilePath) -> list[str]:
+    """The names of the pulsars with orbits in a catalogue. A par file has none."""
+    rows = _rows(path)
+    found = catalogue.records(rows) if catalogue.is_catalogue(rows) else []
+    binaries = (record for record in found if any(row[0] == "BINARY" for row in record))
+    return [name for record in binaries for name in catalogue.names(record)[:1]]
+
+
+def _rows(path: FilePath) -> Rows:
+    lines = (re.split(r"\s#", line)[0].split() for line in read_lines(path))
+    return [[words[0].upper(), *words[1:]] for words in lines if not is_comment(words)]
+
+
+def _record(rows: Rows, psr: str | None) -> Rows:
+    found = catalogue.records(rows)
+    wanted = (psr or "").upper().removeprefix("PSR").strip()
+    chosen = [
+        record
+        for record in found
+        if psr is None or any(wanted in (name, name[1:]) for name in catalogue.names(record))
+    ]
+    if len(chosen) != 1:
+        held = ", ".join("/".join(catalogue.names(record)) for record in found[:8])
+        raise TimingModelError(
+            f"It holds {held or 'no pulsar'}{' and more' if found[8:] else ''}. "
+            "Choose one with 'psrplanets convert --psr NAME'."
+        )
+    return chosen[0]
+
+
+def _standard(row: list[str]) -> list[str]:
+    """A row in the spelling that PINT reads."""
+    name, *words = row
+    if name in _FREE_TEXT:
+        return row
+    if name in _UPPER_CASE:
+        return [name, *map(str.upper, words)]
+    if name == "EPHEM":
+        spellings = {word: word.upper() for word in words if re.fullmatch(r"de\d+\w?", word)}
+        return [
+            name,
+            *("builtin" if w.lower() == "builtin" else spellings.get(w, w) for w in words),
+        ]
+    labels = 2 if words and re.match(r"-[A-Za-z]", words[0]) and words[2:] else 0
+    for word in words[labels:]:
+        if DECIMAL_COMMA.fullmatch(word):
+            raise TimingModelError(f"{name} {word} has a decimal comma. Use a point.")
+        if _NOT_FINITE.fullmatch(word) and name != "TZRFRQ":
+            raise TimingModelError(f"{name} holds '{word}'. Give a finite number.")
+    return [name, *words[:labels], *map(standard_number, words[labels:])]
