@@ -1,0 +1,1 @@
+"""Fits, masses, scans, the posterior, simulation and plots, on PINT's models and TOAs."""
