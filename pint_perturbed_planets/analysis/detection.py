@@ -56,19 +56,20 @@ def searchable(model: TimingModel, notes: list[str]) -> TimingModel:
     return model
 
 
+def without_masses(snapshot: Snapshot) -> Snapshot:
+    """The same orbits in ``KEPLER``."""
+    gone = [name for name in snapshot.values if not is_orbital(name) and name != "MPSR"]
+    return replace(snapshot.having({}, without=gone), dynamics="KEPLER")
+
+
 def keplerian_fit(model: TimingModel, toas: TOAs, notes: list[str]) -> Fitter:
     """Fit the model without its masses, with OSCEPOCH among the TOAs."""
     plain = deepcopy(model)
     component = component_of(plain)
-    snapshot = take(component)
-    gone = [name for name in snapshot.values if not is_orbital(name) and name != "MPSR"]
-    gone += [
-        name
-        for name in DRIFTS
-        if snapshot.values.get(name) == 0 and name not in component.free_params_component
-    ]
-    snapshot = replace(snapshot.having({}, gone), dynamics="KEPLER")
-    set_planets(plain, snapshot, filter(is_orbital, component.free_params_component))
+    free = list(filter(is_orbital, component.free_params_component))
+    snapshot = without_masses(take(component))
+    idle = [name for name in DRIFTS if snapshot.values.get(name) == 0 and name not in free]
+    set_planets(plain, snapshot.having({}, without=idle), free)
     first, last = toas.first_MJD.mjd, toas.last_MJD.mjd
     if not first <= snapshot.epoch <= last:
         component.OSCEPOCH.value = middle = round((first + last) / 2)

@@ -31,8 +31,6 @@ _NODES = np.arange(-180.0, 180.0, 20.0)
 _BATCHES = 24
 _FULL_FITS = 16
 _FIRST_ITERATIONS = 12
-#: Geometries within this χ² of the best are listed: three standard deviations.
-LISTED = 9.0
 
 
 def _either_side() -> list[float]:
@@ -111,18 +109,30 @@ class Search:
         if not fits:
             return []
         fits = _distinct(fits)
-        reach = 10 * LISTED + 0.05 * (float(self._data @ self._data) - fits[0].chi2)
+        reach = 100 + 0.05 * (float(self._data @ self._data) - fits[0].chi2)
         hopeful = [fit for fit in fits if fit.chi2 <= fits[0].chi2 + abs(reach)]
         twins = _twins(fits[0], list(grid[0]))
-        fits = runner.map("Refining", partial(_finish, self.problem), [*hopeful, *twins])
-        return _distinct([fit for fit in fits if fit])
+        task = partial(_finish, self.problem, fits[0].chi2)
+        return _distinct([fit for fit in runner.map("Refining", task, hopeful + twins) if fit])
 
 
-def _finish(problem: Problem, fit: Optimum) -> Optimum | None:
-    try:
-        return minimise(problem, fit.snapshot, fit.names, 80)
-    except ImpossibleSystem:
-        return None
+def _finish(problem: Problem, best: float, fit: Optimum) -> Optimum | None:
+    """Fit to the end, unless χ² falls too slowly ever to come near the `best` so far."""
+    last = np.inf
+    for _ in range(12):
+        try:
+            fit = minimise(problem, fit.snapshot, fit.names, 6)
+        except ImpossibleSystem:
+            return None
+        if fit.converged or fit.chi2 - 5 * (last - fit.chi2) > best + 2 * listed(problem, best):
+            break
+        last = fit.chi2
+    return fit
+
+
+def listed(problem: Problem, best: float) -> float:
+    """How far above the `best` χ² a geometry still fits: three standard deviations."""
+    return 9.0 * max(best / problem.dof, 1.0)
 
 
 def _twins(fit: Optimum, varied: Sequence[str]) -> list[Optimum]:

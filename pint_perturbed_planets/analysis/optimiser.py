@@ -44,7 +44,7 @@ def is_orbital(name: str) -> bool:
 
 def regular(snapshot: Snapshot, names: Sequence[str]) -> tuple[Snapshot, tuple[str, ...]]:
     """The same fit in TASC, EPS1 and EPS2, which hold at e = 0, wherever an orbit allows it."""
-    renamed = {}
+    renamed: dict[str, str] = {}
     for i in snapshot.indices:
         old = [keyword(base, i) for base in T0_FORM]
         drifting = any(keyword(base, i) in snapshot.values for base in DRIFTS)

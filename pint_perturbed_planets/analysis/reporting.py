@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations
 from math import sqrt
-from typing import Any
 
 import astropy.units as u
 import numpy as np
@@ -19,7 +18,7 @@ from ..dynamics.jet import Real, value
 from ..dynamics.masses import JacobiOrbit, jacobi_orbits
 from ..dynamics.system import IntegrationError
 from ..timing.checks import degeneracies
-from ..timing.derived import Measurement, PlanetProperties, Propagation
+from ..timing.derived import Measurement, PlanetProperties, Propagation, planet_of
 from ..timing.keywords import keyword
 from ..timing.snapshot import DEGREE, Snapshot, component_of, take
 from .detection import upper_limit
@@ -123,7 +122,7 @@ def _profiled(
         return planet
     ends = profile_ends(problem, snapshot, names, kin)
     turn = max(abs(end.values[kin] - snapshot.values[kin]) for end in ends)
-    reach = [abs(exact_planet(end, planet.index).mass.value - mass.value) for end in ends]
+    reach = [abs(planet_of(end, planet.index).mass.value - mass.value) for end in ends]
     least = planet.minimum_mass.error or 0 * u.M_earth
     return replace(
         planet,
@@ -132,15 +131,9 @@ def _profiled(
     )
 
 
-def exact_planet(snapshot: Snapshot, index: int) -> Any:
-    """One planet's properties, with no errors."""
-    spread = Propagation(snapshot, (), np.empty((0, 0)))
-    return spread.planet(next(p for p in spread.system.planets if p.index == index))
-
-
 def _limited(planet: PlanetProperties) -> PlanetProperties:
     mass, error = planet.mass or (None, None)
-    if error is None or mass >= _SIGNIFICANT * error:
+    if mass is None or error is None or mass >= _SIGNIFICANT * error:
         return planet
     limit = upper_limit(mass.value, error.value) * u.M_earth
     return replace(planet, mass_upper_limit=limit, inclination=None, sin_inclination=None)

@@ -10,8 +10,8 @@ import astropy.units as u
 from pint.fitter import Fitter
 from pint.models.timing_model import TimingModel
 
+from ..timing.derived import planet_of
 from ..timing.snapshot import DEGREE, Snapshot
-from .reporting import exact_planet
 from .results import Report, mass_text, number, table
 from .scanning import Scan
 
@@ -35,7 +35,7 @@ class Geometry:
         planets = snapshot.system().massive
         return cls(
             delta_chi2,
-            {p.index: exact_planet(snapshot, p.index).mass.value for p in planets},
+            {p.index: planet_of(snapshot, p.index).mass.value for p in planets},
             {p.index: p.inclination / DEGREE * u.deg for p in planets},
             {p.index: p.node / DEGREE * u.deg for p in planets},
             model,

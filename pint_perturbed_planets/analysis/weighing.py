@@ -7,6 +7,7 @@ from concurrent.futures import Executor
 from copy import deepcopy
 from dataclasses import replace
 from math import sqrt
+from typing import Any
 
 import astropy.units as u
 import numpy as np
@@ -16,7 +17,7 @@ from pint.toa import TOAs
 
 from ..dynamics.masses import jacobi_orbits, mass_ratio
 from ..timing.checks import KMW_MOST_MRATIO
-from ..timing.derived import EARTH_MASSES_PER_SUN, Measurement
+from ..timing.derived import EARTH_MASSES_PER_SUN, planet_of
 from ..timing.keywords import keyword
 from ..timing.snapshot import DEGREE, Snapshot, component_of, take
 from ..timing.switching import switched
@@ -31,10 +32,10 @@ from .detection import (
     searchable,
 )
 from .fitting import adopt, converge
-from .geometries import LISTED, Orientation, Search, pair_grid, planet_grid
+from .geometries import Orientation, Search, listed, pair_grid, planet_grid
 from .optimiser import Optimum, minimise, regular
 from .problem import linearise
-from .reporting import describe, exact_planet, is_poor
+from .reporting import describe, is_poor
 from .results import Report
 from .scanning import Scan, scan_pair
 from .tasks import Runner
@@ -84,8 +85,8 @@ def weigh(
             and kepler.chi2 - scanned.fitter.resids.chi2 > DETECTION * kepler.chi2 / kepler.dof
         ):
             raise ConvergenceFailure(
-                "KMW finds pulls between the planets, but no NBODY geometry fits them. Their masses "
-                "may lie far below their minimum masses: check MPSR, and run 'psrplanets scan'."
+                "KMW finds pulls between the planets, but no NBODY geometry fits them. "
+                "Check MPSR, and run 'psrplanets scan'."
             )
     return work.undetected(found)
 
@@ -173,17 +174,17 @@ class _Work:
         self.fitters["NBODY"] = converge(self._model(fits[0]), self.toas, self.given)
         for name, fitter in self.fitters.items():
             self.reports[name] = self.reports.get(name) or describe(fitter, self.problem, None)
-        scale = max(fits[0].chi2 / self.problem.dof, 1.0)
-        listed = [fit for fit in fits if fit.chi2 - fits[0].chi2 <= LISTED * scale]
-        models = [self.fitters["NBODY"].model, *map(self._model, listed[1:])]
+        best = fits[0].chi2
+        fits = [fit for fit in fits if fit.chi2 <= best + listed(self.problem, best)]
+        models = [self.fitters["NBODY"].model, *map(self._model, fits[1:])]
         geometries = [
-            Geometry.of(fit.snapshot, fit.chi2 - fits[0].chi2, model)
-            for fit, model in zip(listed, models, strict=True)
+            Geometry.of(fit.snapshot, fit.chi2 - best, model)
+            for fit, model in zip(fits, models, strict=True)
         ]
         if silent := by_period(self.plain.snapshot, {*self.plain.snapshot.indices} - {*massive}):
             which = ", ".join(map(str, silent))
             self.notes.append(f"No pull of planet {which} shows, so it stays a Keplerian term.")
-        self.reports["NBODY"] = _widened(self.reports["NBODY"], listed)
+        self.reports["NBODY"] = _widened(self.reports["NBODY"], fits)
         return self._result("NBODY", scanned, geometries)
 
     def _planar(self, fit: Optimum) -> Optimum:
@@ -242,11 +243,11 @@ def _widened(report: Report, fits: Sequence[Optimum]) -> Report:
     """The report, with errors that reach each rival geometry at its own significance."""
     planets, widened = [], False
     for planet in report.planets:
-        changes: dict[str, Measurement] = {}
+        changes: dict[str, Any] = {}
         for field in ("mass", "inclination") if planet.inclination else ():
             best = getattr(planet, field)
             for fit in fits[1:]:
-                rival = exact_planet(fit.snapshot, planet.index)
+                rival = planet_of(fit.snapshot, planet.index)
                 mirrors = (
                     [rival.mass]
                     if field == "mass"

@@ -83,7 +83,7 @@ class _FormulaArrivals(Arrivals):
 
     def __init__(self, solution: Solution, t: Array) -> None:
         super().__init__(solution, t)
-        self.delay = sum(arrival_delay(planet, t) for planet in self._system.planets)
+        self.delay = np.sum([arrival_delay(planet, t) for planet in self._system.planets], axis=0)
         if self._trajectory is not None:
             self._osculations = kmw.osculate(self._system, self._trajectory, t)
             for osculation in self._osculations:
@@ -92,7 +92,7 @@ class _FormulaArrivals(Arrivals):
     @cached_property
     def rate(self) -> Array:
         """The Keplerian v/c. It enters only as 1 - v/c, where δt's share is below 1e-6."""
-        return sum(emission_delay(planet, self.t)[1] for planet in self._system.planets)
+        return np.sum([emission_delay(p, self.t)[1] for p in self._system.planets], axis=0)
 
     def _derivative_terms(self, varied: System) -> list[dict[str, Real]]:
         terms = [partials(arrival_delay(planet, self.t)) for planet in varied.planets]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from threading import Lock
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -54,7 +54,8 @@ class Trajectory:
 
     def same_as(self, other: Trajectory) -> bool:
         """Whether both solve the very same equations."""
-        mine, theirs = (*self._constants, *self._limits), (*other._constants, *other._limits)
+        mine: tuple[Any, ...] = (*self._constants, *self._limits)
+        theirs: tuple[Any, ...] = (*other._constants, *other._limits)
         return self._planets == other._planets and all(map(np.array_equal, mine, theirs))
 
     def __call__(self, t: Array) -> Array:

@@ -125,6 +125,12 @@ class Propagation:
         return None if error is None else min(error, pi / 2) / DEGREE
 
 
+def planet_of(snapshot: Snapshot, index: int) -> Any:
+    """One planet's `PlanetProperties`, with no errors."""
+    spread = Propagation(snapshot, (), np.empty((0, 0)))
+    return spread.planet(spread.system.planets[snapshot.indices.index(index)])
+
+
 def summary(component: Component) -> tuple[str, dict[str, Any]]:
     """The planets' part of PINT's derived parameters, as text and as a dictionary."""
     snapshot = take(component)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import astropy.units as u
 import numpy as np
@@ -24,7 +25,7 @@ from .derived import AU_PER_LIGHT_SECOND
 from .keywords import keyword
 from .snapshot import Snapshot, component_of, take
 
-Times = TOAs | Time | u.Quantity | Array
+Times: TypeAlias = TOAs | Time | u.Quantity | Array
 _THEORIES = {"lagrange": lagrange.departures, "first-order": first_order.departures}
 #: Stands in for γ = 0 in δt/γ, which is finite there.
 _SMALL_GAMMA = 1e-9

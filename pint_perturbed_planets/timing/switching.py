@@ -9,6 +9,7 @@ from io import StringIO
 from itertools import combinations
 from math import pi
 
+import numpy as np
 from pint.exceptions import TimingModelError
 from pint.models import get_model
 from pint.models.timing_model import TimingModel
@@ -118,7 +119,7 @@ def switch_dynamics(model: TimingModel, dynamics: str) -> TimingModel:
             target = getattr(new, mass.name)
             target.frozen = kin.frozen
             if kin.uncertainty_value:
-                spread = Propagation(before, [kin.name], [[kin.uncertainty_value**2]])
+                spread = Propagation(before, [kin.name], np.diag([kin.uncertainty_value**2]))
                 gamma = next(p.gamma for p in spread.system.massive if p.index == planet.index)
                 target.uncertainty_value = spread.error(gamma) or 0.0
         if after.dynamics != "KEPLER":

@@ -1,0 +1,63 @@
+"""A chain, and its file: emcee's own HDF5 layout, replaced whole so that it is never torn."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import h5py
+import numpy as np
+from emcee.backends import HDFBackend
+
+from ..dynamics.jet import Array
+
+_GROUP = "mcmc"
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Arrays by step and walker: the parameters, the masses and the log-posterior."""
+
+    values: Array
+    masses: Array
+    log_prob: Array
+
+    def followed_by(self, more: Chain) -> Chain:
+        """The steps of this chain, and then those of another."""
+        return self._joined(more, axis=0)
+
+    def beside(self, other: Chain) -> Chain:
+        """The walkers of this chain and of another."""
+        return self._joined(other, axis=1)
+
+    def _joined(self, other: Chain, axis: int) -> Chain:
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Chain(*(np.concatenate(pair, axis=axis) for pair in pairs))
+
+
+def save(path: Path, chain: Chain, names: Sequence[str], planets: Sequence[int], run: str) -> None:
+    """Write the chain. The masses are emcee's blobs, and `run` identifies the inputs."""
+    draft = path.with_name(path.name + ".part")
+    draft.unlink(missing_ok=True)
+    HDFBackend(str(draft), name=_GROUP).reset(*chain.values.shape[1:])
+    with h5py.File(draft, "a") as file:
+        group = file[_GROUP]
+        for name, data in (("chain", chain.values), ("log_prob", chain.log_prob)):
+            group[name].resize(len(data), axis=0)
+            group[name][:] = data
+        group["blobs"] = chain.masses
+        group["accepted"][:] = np.count_nonzero(np.diff(chain.log_prob, axis=0), axis=0)
+        group.attrs.update(iteration=len(chain.values), has_blobs=True, run=run)
+        group.attrs.update(names=list(names), planets=list(planets))
+    draft.replace(path)
+
+
+def load(path: Path, run: str) -> Chain | None:
+    """The chain in a file, or None if the file is not from this run."""
+    if not h5py.is_hdf5(path):
+        return None
+    with h5py.File(path, "r") as file:
+        if _GROUP not in file or file[_GROUP].attrs.get("run") != run:
+            return None
+        return Chain(*(file[_GROUP][name][:] for name in ("chain", "blobs", "log_prob")))

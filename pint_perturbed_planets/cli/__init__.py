@@ -1,0 +1,25 @@
+"""The ``psrplanets`` command: arguments in, tables out."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Sequence
+
+from .arguments import parser
+
+_INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a subcommand, and return its exit status."""
+    arguments = parser().parse_args(argv)
+    os.environ.setdefault("MPLBACKEND", "Agg")
+    try:
+        from .session import run  # PINT loads only now, so that --help is quick
+
+        return run(arguments)
+    except KeyboardInterrupt:
+        again = " Run the same command to go on." if arguments.command == "sample" else ""
+        print(f"psrplanets: interrupted.{again}", file=sys.stderr)
+        return _INTERRUPTED

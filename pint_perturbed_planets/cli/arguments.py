@@ -1,0 +1,135 @@
+"""The subcommands and their options."""
+
+from __future__ import annotations
+
+import os
+from argparse import ArgumentParser, ArgumentTypeError, RawDescriptionHelpFormatter
+from collections.abc import Callable
+from math import inf
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+
+
+def _number(kind: Callable[[str], float], least: float) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        try:
+            if least <= kind(text) < inf:
+                return kind(text)
+        except ValueError:
+            pass
+        cause = "has a decimal comma" if "," in text else "will not do"
+        what = "a whole number" if kind is int else "a number"
+        raise ArgumentTypeError(f"'{text}' {cause}: give {what}, {least:g} or more")
+
+    return parse
+
+
+def _pulsar_mass(text: str) -> float | str:
+    return "free" if text.lower() == "free" else _number(float, 1e-3)(text)
+
+
+def _command(commands: Any, name: str, summary: str, example: str, files: int) -> ArgumentParser:
+    command: ArgumentParser = commands.add_parser(
+        name,
+        help=summary,
+        description=f"{summary[0].upper()}{summary[1:]}.",
+        epilog=f"example:\n  psrplanets {name} {example}",
+        formatter_class=RawDescriptionHelpFormatter,
+    )
+    add = command.add_argument
+    if files > 0:
+        add("par", type=Path, metavar="PAR", help="par file: PSRPLANETS, BT1P, BT2P or T2")
+    if files > 1:
+        add("tim", type=Path, metavar="TIM", help="tim file")
+    out = Path("psrplanets-demo" if name == "demo" else ".")
+    add("--out", type=Path, default=out, metavar="DIR", help="folder for results (%(default)s)")
+    add("--overwrite", action="store_true", help="replace results that are already there")
+    add("--json", action="store_true", help="print one JSON object, and nothing else")
+    add("--verbose", action="store_true", help="show PINT's log, and the traceback of an error")
+    if name in ("fit", "scan", "weigh", "sample", "demo"):
+        add("--no-plots", action="store_true", help="save no plots")
+    if name in ("scan", "weigh", "sample", "demo"):
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        jobs = min(cores or 1, 8)
+        add(
+            "--jobs",
+            type=_number(int, 1),
+            default=jobs,
+            metavar="N",
+            help="processes (%(default)s)",
+        )
+    if name in ("fit", "scan"):
+        add(
+            "--pulsar-mass-error", type=_number(float, 0), metavar="MSUN",
+            help="uncertainty of the assumed MPSR, added to a KMW report",
+        )  # fmt: skip
+    if name in ("sample", "simulate", "demo"):
+        add("--seed", type=_number(int, 0), default=0, metavar="N", help="random seed (0)")
+    return command
+
+
+def parser() -> ArgumentParser:
+    """The parser of the whole command line."""
+    top = ArgumentParser(
+        prog="psrplanets",
+        description="Time and weigh interacting pulsar planets.",
+        epilog="example:\n  psrplanets demo",
+        formatter_class=RawDescriptionHelpFormatter,
+    )
+    top.add_argument("--version", action="version", version=f"psrplanets {__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    pair, whole, positive = "pulsar.par pulsar.tim", _number(int, 1), _number(float, 1e-3)
+
+    _command(commands, "demo", "weigh the planets of B1257+12 from simulated TOAs", "--out demo", 0)
+
+    add = _command(
+        commands,
+        "weigh",
+        "find masses and tilts from a Keplerian par file",
+        f"{pair} --out masses",
+        2,
+    ).add_argument
+    add(
+        "--pulsar-mass", type=_pulsar_mass, metavar="MSUN|free",
+        help="a mass to assume, or 'free' to measure it (the par file's MPSR)",
+    )  # fmt: skip
+
+    _command(commands, "fit", "fit the par file as written", f"{pair} --out fitted", 2)
+
+    add = _command(
+        commands, "scan", "scan the paper's chi-squared against tau", pair, 2
+    ).add_argument
+    add("--planets", type=whole, nargs=2, metavar="N", help="the pair to scan (the heaviest)")
+    add("--steps", type=_number(int, 8), default=72, metavar="N", help="values of tau (72)")
+
+    add = _command(
+        commands, "sample", "sample the posterior; an interrupted run resumes", pair, 2
+    ).add_argument
+    add("--samples", type=whole, default=1000, metavar="N", help="effective samples (1000)")
+    add("--max-steps", type=whole, default=20000, metavar="N", help="longest chain (20000)")
+
+    add = _command(
+        commands, "simulate", "write simulated TOAs", "pulsar.par --cadence 3 --error 1 --seed 7", 1
+    ).add_argument
+    add("--tim", type=Path, help="take epochs, errors and sites from this tim file")
+    add("--start", type=positive, metavar="MJD", help="first TOA (five years before OSCEPOCH)")
+    add("--end", type=positive, metavar="MJD", help="last TOA (ten years after the first)")
+    add("--cadence", type=positive, metavar="DAYS", help="days between TOAs (3)")
+    add("--error", type=positive, metavar="US", help="error of each TOA, in microseconds (1)")
+    add("--frequency", type=positive, nargs="+", metavar="MHZ", help="used in turn (1400)")
+    add("--observatory", metavar="SITE", help="site (@, the solar system's barycentre)")
+    add("--no-noise", action="store_true", help="leave the TOAs exact")
+
+    add = _command(
+        commands, "convert", "rewrite a par file or a catalogue record", "pulsar.par --to NBODY", 1
+    ).add_argument
+    add(
+        "--to", "--dynamics", type=str.upper,
+        choices=("KMW", "NBODY", "KEPLER", "TEMPO", "BT1P", "BT2P"),
+        help="dynamics to switch to; the last three each write the TEMPO model that fits",
+    )  # fmt: skip
+    add("--first", type=whole, metavar="N", help="number this planet first, for pintk to fold on")
+    add("--psr", metavar="NAME", help="the pulsar to take from a catalogue (every binary)")
+    return top
