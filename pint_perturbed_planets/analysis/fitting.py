@@ -116,8 +116,10 @@ def timing_residuals(fitter: Fitter) -> Residuals:
 
 
 def _check_phase(fitter: Fitter) -> None:
-    rms = timing_residuals(fitter).rms_weighted()
-    turns = float((rms * fitter.model.F0.quantity).to_value(u.one))
+    residuals = timing_residuals(fitter)
+    if residuals.track_mode == "use_pulse_numbers" and fitter.model.DYNAMICS.value == "KEPLER":
+        return  # the turns are known, and heavy bodies leave more than one
+    turns = float((residuals.rms_weighted() * fitter.model.F0.quantity).to_value(u.one))
     if not turns < _LOST_PHASE and not fitter.resids.chi2 < 3 * fitter.resids.dof:
         raise ConvergenceFailure(
             f"The fit has lost count of the pulsar's turns: its rms is {turns:.2f} of a pulse "

@@ -48,11 +48,6 @@ def report(fitter: Fitter, *, pulsar_mass_error: u.Quantity | None = None) -> Re
         default it is the one in the par file, if ``MPSR`` is frozen and has one.
     """
     problem = linearise(fitter.model, fitter.toas, fitter.track_mode)[0]
-    return describe(fitter, problem, pulsar_mass_error)
-
-
-def describe(fitter: Fitter, problem: Problem, pulsar_mass_error: u.Quantity | None) -> Report:
-    """`report`, given the fit's problem."""
     component = component_of(fitter.model)
     free, exact = component.free_params_component, take(component).dynamics == "NBODY"
     snapshot, names = regular(take(component), [n for n in free if exact or n != "MPSR"])
@@ -123,10 +118,11 @@ def _profiled(
     ends = profile_ends(problem, snapshot, names, kin)
     turn = max(abs(end.values[kin] - snapshot.values[kin]) for end in ends)
     reach = [abs(planet_of(end, planet.index).mass.value - mass.value) for end in ends]
-    least = planet.minimum_mass.error or 0 * u.M_earth
+    if planet.minimum_mass.error is not None:
+        reach.append(planet.minimum_mass.error)
     return replace(
         planet,
-        mass=mass._replace(error=max(*reach, least)),
+        mass=mass._replace(error=max(reach)),
         inclination=tilt._replace(error=turn * u.deg),
     )
 
@@ -199,4 +195,7 @@ def _pair(spread: Propagation, inner: JacobiOrbit, outer: JacobiOrbit) -> PairPr
         return PairProperties(planets, angle(wrapped(turn)))
     tau = angle(tau_from_node(inner.inclination, outer.inclination, turn))
     tilt, *along = map(angle, mutual_angles(inner.inclination, outer.inclination, turn))
+    if tilt.error is not None:  # the pulls go as I², which may reach further down than I does
+        lowest = np.sqrt(max(tilt.value * (tilt.value - 2 * tilt.error), 0 * u.deg**2))
+        tilt = tilt._replace(error=max(tilt.error, tilt.value - lowest))
     return PairProperties(planets, tau, tilt, *(along if tilt.value > 1e-9 * u.deg else ()))

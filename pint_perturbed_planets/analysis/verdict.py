@@ -11,7 +11,7 @@ from pint.fitter import Fitter
 from pint.models.timing_model import TimingModel
 
 from ..timing.derived import planet_of
-from ..timing.snapshot import DEGREE, Snapshot
+from ..timing.snapshot import DEGREE, component_of, take
 from .results import Report, mass_text, number, table
 from .scanning import Scan
 
@@ -30,8 +30,9 @@ class Geometry:
     model: TimingModel
 
     @classmethod
-    def of(cls, snapshot: Snapshot, delta_chi2: float, model: TimingModel) -> Geometry:
-        """The geometry of a snapshot whose masses are given by KIN."""
+    def of(cls, model: TimingModel, delta_chi2: float) -> Geometry:
+        """The geometry of a model whose masses are given by KIN."""
+        snapshot = take(component_of(model))
         planets = snapshot.system().massive
         return cls(
             delta_chi2,
@@ -130,4 +131,4 @@ class Weighing:
 
 def _cells(geometry: Geometry, i: int) -> tuple[str, str, str]:
     mass, tilt, node = geometry.masses[i], geometry.inclinations[i], geometry.nodes[i]
-    return f"{mass.value:.5g}", f"{tilt.value:.1f}", f"{node.value:.1f}"
+    return f"{mass.value:.6g}", f"{tilt.value:.1f}", f"{node.value:.1f}"

@@ -35,7 +35,7 @@ from .fitting import adopt, converge
 from .geometries import Orientation, Search, listed, pair_grid, planet_grid
 from .optimiser import Optimum, minimise, regular
 from .problem import linearise
-from .reporting import describe, is_poor
+from .reporting import is_poor, report
 from .results import Report
 from .scanning import Scan, scan_pair
 from .tasks import Runner
@@ -44,6 +44,8 @@ from .verdict import Geometry, Weighing
 #: The linear fall in χ² from which a pair is worth a full search.
 _PROMISING = 12.0
 _SCAN_STEPS = 36
+#: A geometry within this χ² of the best, two standard deviations, widens the errors.
+_RIVAL = 4.0
 
 
 def weigh(
@@ -112,7 +114,7 @@ class _Work:
         self.fitters = {"KEPLER": keplerian_fit(model, toas, self.notes)}
         self.model = self.fitters["KEPLER"].model
         self.problem, self.linear = linearise(self.model, toas)
-        self.reports = {"KEPLER": describe(self.fitters["KEPLER"], self.problem, None)}
+        self.reports = {"KEPLER": report(self.fitters["KEPLER"])}
         component = component_of(self.model)
         snapshot, names = regular(take(component), component.free_params_component)
         self.plain = Optimum(snapshot, names, self.problem.at(snapshot).chi2, True)
@@ -173,13 +175,12 @@ class _Work:
             self.fitters["KMW"] = scanned.fitter
         self.fitters["NBODY"] = converge(self._model(fits[0]), self.toas, self.given)
         for name, fitter in self.fitters.items():
-            self.reports[name] = self.reports.get(name) or describe(fitter, self.problem, None)
+            self.reports[name] = self.reports.get(name) or report(fitter)
         best = fits[0].chi2
         fits = [fit for fit in fits if fit.chi2 <= best + listed(self.problem, best)]
         models = [self.fitters["NBODY"].model, *map(self._model, fits[1:])]
         geometries = [
-            Geometry.of(fit.snapshot, fit.chi2 - best, model)
-            for fit, model in zip(fits, models, strict=True)
+            Geometry.of(model, fit.chi2 - best) for fit, model in zip(fits, models, strict=True)
         ]
         if silent := by_period(self.plain.snapshot, {*self.plain.snapshot.indices} - {*massive}):
             which = ", ".join(map(str, silent))
@@ -223,8 +224,8 @@ class _Work:
         return self._result("KEPLER", None, [])
 
     def _result(self, best: str, scanned: Scan | None, geometries: list[Geometry]) -> Weighing:
-        report = self.reports[best]
-        self.reports[best] = replace(report, notes=(*report.notes, *self.notes))
+        answer = self.reports[best]
+        self.reports[best] = replace(answer, notes=(*answer.notes, *self.notes))
         return Weighing(self.fitters, self.reports, scanned, tuple(geometries))
 
 
@@ -239,14 +240,14 @@ def _guesses(planar: Snapshot, pair: Pair) -> Iterator[Orientation]:
         yield dict(zip(names, values, strict=True))
 
 
-def _widened(report: Report, fits: Sequence[Optimum]) -> Report:
+def _widened(found: Report, fits: Sequence[Optimum]) -> Report:
     """The report, with errors that reach each rival geometry at its own significance."""
     planets, widened = [], False
-    for planet in report.planets:
+    for planet in found.planets:
         changes: dict[str, Any] = {}
         for field in ("mass", "inclination") if planet.inclination else ():
             best = getattr(planet, field)
-            for fit in fits[1:]:
+            for fit in (fit for fit in fits[1:] if fit.chi2 < fits[0].chi2 + _RIVAL):
                 rival = planet_of(fit.snapshot, planet.index)
                 mirrors = (
                     [rival.mass]
@@ -262,6 +263,6 @@ def _widened(report: Report, fits: Sequence[Optimum]) -> Report:
     if len(fits) > 1:
         notes.append(
             f"{len(fits)} geometries fit these TOAs, each with its mirror image."
-            + " The errors are widened to cover them." * widened
+            + " The errors are widened to cover those within Δχ² = 4." * widened
         )
-    return replace(report, planets=tuple(planets), notes=(*report.notes, *notes))
+    return replace(found, planets=tuple(planets), notes=(*found.notes, *notes))

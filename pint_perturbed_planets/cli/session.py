@@ -11,12 +11,14 @@ from textwrap import fill
 from typing import Any
 
 from loguru import logger
+from pint import exceptions
 from threadpoolctl import threadpool_limits
 
 from .commands import COMMANDS
 
-#: Meant for programmers, or about choices of PINT's that the docs state.
+#: Meant for programmers.
 _QUIET = (DeprecationWarning, PendingDeprecationWarning, FutureWarning, ResourceWarning)
+_MISTAKES = (ValueError, OSError, *(getattr(exceptions, name) for name in exceptions.__all__))
 
 
 def _say(kind: str, message: object) -> None:
@@ -49,7 +51,7 @@ def run(arguments: Namespace) -> int:
                 warnings.simplefilter("ignore", category)
             warnings.showwarning = warn
             text, data = COMMANDS[arguments.command](arguments)
-    except (ValueError, OSError) as error:  # PINT's exceptions are ValueErrors
+    except _MISTAKES as error:
         if arguments.verbose:
             raise
         message = str(error)

@@ -60,7 +60,10 @@ def as_par(record: Rows, components: AllComponents) -> Rows:
         else:
             rows.append([name, words[0]])
     if dropped:
-        not_carried(f"{', '.join(dropped)} of {' '.join(names(record))}: not timing parameters.")
+        not_carried(
+            f"{'/'.join(names(record))}: {', '.join(dropped)} "
+            "are not carried, because PINT does not time with them."
+        )
     return rows
 
 
