@@ -1,0 +1,1 @@
+"""Ratios measured in one run. From the repository's root: ``./run bench``."""

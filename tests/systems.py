@@ -1,0 +1,170 @@
+"""Par files and TOAs for the tests and the benchmarks. Every TOA made here is simulated."""
+
+import os
+from io import StringIO
+from pathlib import Path
+
+import astropy.units as u
+import numpy as np
+import pytest
+from pint.models import get_model
+from pint.toa import get_TOAs_array
+
+import pint_perturbed_planets  # noqa: F401 - registers the component
+
+from . import oracle
+
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared"
+EPOCH = 49750.0
+YEAR = 365.25
+
+PULSAR = {
+    "PSR": "TEST",
+    "RAJ": "13:00:03.5767",
+    "DECJ": "12:40:56.4721",
+    "F0": "160.809658662 1",
+    "F1": "0 1",
+    "PEPOCH": EPOCH,
+    "EPHEM": "builtin",
+    "CLOCK": "TT(TAI)",
+    "UNITS": "TDB",
+    "TZRMJD": EPOCH,
+    "TZRSITE": "@",
+    "TZRFRQ": 430,
+}
+#: Konacki & Wolszczan (2003).
+ORBITS = {
+    **{"PB": 25.262, "A1": 3e-6, "T0": 49765.1, "ECC": 0, "OM": 0},
+    **{"PB_2": 66.5419, "A1_2": 0.0013106, "T0_2": 49768.1, "ECC_2": 0.0186, "OM_2": 250.4},
+    **{"PB_3": 98.2114, "A1_3": 0.0014134, "T0_3": 49766.5, "ECC_3": 0.0252, "OM_3": 108.3},
+}
+FITTED = [name for name in ORBITS if name not in ("ECC", "OM")]
+MASSES = {
+    "KEPLER": {},
+    "KMW": {"MRATIO_2": 9.2e-6, "MRATIO_3": 8.4e-6, "TAU_3": 3.0},
+    "NBODY": {"KIN_2": 53.0, "KIN_3": 47.0, "KOM_3": 4.0},
+}
+#: Table 1 of the paper: i_B, i_C and the node, the true masses, and the paper's Set 1.
+TABLE_1 = {
+    "a": ((90, 90, 0), (3.405, 2.833), (3.42, 2.82)),
+    "b": ((43, 41, 0), (4.993, 4.318), (4.98, 4.26)),
+    "c": ((45, 35, 0), (4.816, 4.939), (4.06, 4.11)),
+    "d": ((20, 10, 10), (9.957, 16.315), (8.42, 13.39)),
+}
+
+
+_LONGEST_STEP = {
+    "KIN": 0.5,
+    "KOM": 0.5,
+    "TAU": 0.5,
+    "OM": 1,
+    "ECC": 0.01,
+    "EPS1": 0.01,
+    "EPS2": 0.01,
+}
+_LONGEST_STEP |= {"PB": 1e-4, "T0": 0.02, "TASC": 0.02, "A1": 1e-6}
+
+
+def needs(available, what):
+    """Skip a test without something, except in CI."""
+    if not available:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+
+def shared(name):
+    needs((SHARED / name).exists(), f"../shared/{name}")
+    return SHARED / name
+
+
+def text(lines):
+    return "".join(f"{name} {value}\n" for name, value in lines.items() if value is not None)
+
+
+def par(dynamics="KMW", free=(), **changes):
+    """The par file of B1257+12. A change of None removes a line."""
+    lines = PULSAR | {"BINARY": "PSRPLANETS", "DYNAMICS": dynamics} | ORBITS
+    lines |= MASSES.get(dynamics, {}) | changes
+    return text(lines | {name: f"{lines[name]} 1" for name in free if lines.get(name) is not None})
+
+
+def load(content, **options):
+    return get_model(StringIO(content), **options)
+
+
+def b1257(dynamics="KMW", free=(), **changes):
+    return load(par(dynamics, free, **changes))
+
+
+def fittable(dynamics, **changes):
+    """B1257+12, with its orbits, masses and one angle free."""
+    masses = [
+        name for name in (*MASSES[dynamics], *changes) if name[:3] in ("MRA", "KIN", "KOM", "TAU")
+    ]
+    return b1257(dynamics, [*FITTED, *masses], **changes)
+
+
+def system(planets, dynamics="NBODY", **settings):
+    """A model from a dictionary of unsuffixed keywords for each planet."""
+    lines = PULSAR | {"BINARY": "PSRPLANETS", "DYNAMICS": dynamics} | settings
+    for i, planet in enumerate(planets, start=1):
+        for name, value in planet.items():
+            lines[name if i == 1 and name != "TAU" else f"{name}_{i}"] = value
+    return load(text(lines))
+
+
+def barycentric(mjds, error=1.0):
+    return get_TOAs_array(
+        mjds, "@", scale="tdb", errors=error * u.us, freqs=np.inf * u.MHz,
+        ephem="builtin", include_bipm=False,
+    )  # fmt: skip
+
+
+def decade(count):
+    return EPOCH + np.linspace(-5 * YEAR, 5 * YEAR, count)
+
+
+def days(model, toas):
+    return (toas.table["tdbld"].data - model.OSCEPOCH.value).astype(float)
+
+
+def delay(model, toas):
+    return model.delay(toas).to_value(u.s).astype(float)
+
+
+def observe(model, mjds, delays, error, seed=None):
+    """Barycentric TOAs of a pulsar with F1 = 0, from a function of days that gives the delay."""
+    f0, t = model.F0.value, np.asarray(mjds - EPOCH, dtype=float)
+    found = delays(t)
+    proper = np.rint((t.astype(np.longdouble) * 86400 - found) * f0) / f0
+    nearly = ((proper + found) / 86400).astype(float)
+    seconds = proper + delays(nearly)
+    if seed is not None:
+        seconds += error * 1e-6 * np.random.default_rng(seed).standard_normal(len(t))
+    whole = np.floor(seconds / 86400)
+    fraction = (seconds - whole * 86400) / 86400
+    return barycentric((EPOCH + whole.astype(float), fraction.astype(float)), error)
+
+
+def derivative_error(model, toas, name):
+    """How far a derivative is from differences of the delay, as a share of its norm."""
+    parameter = getattr(model, name)
+    column = model.d_delay_d_param(toas, name).to_value(u.s / parameter.units).astype(float)
+    start, size = parameter.value, np.abs(delay(model, toas)).max()
+    step = min(1e-4 * size / np.abs(column).max(), _LONGEST_STEP.get(name.split("_")[0], np.inf))
+    if name.startswith(("MRATIO", "MPSR")) and start:
+        step = min(step, 0.01 * abs(start))
+    delays = []
+    for multiple in (-2, -1, 1, 2):
+        parameter.value = start + multiple * step
+        delays.append(delay(model, toas))
+    parameter.value = start
+    difference = np.array([1, -8, 8, -1]) @ delays / (12 * step)
+    return np.linalg.norm(column - difference) / np.linalg.norm(difference)
+
+
+def pulls(report, truth):
+    """(fitted - true)/error of each mass, with the truth from REBOUND's particles."""
+    true = [body.m * u.M_sun for body in oracle.simulation(truth).particles[1:]]
+    found = [planet.mass for planet in report.planets if planet.mass]
+    return [float((m.value - x) / m.error) for m, x in zip(found, true, strict=True)]
