@@ -154,7 +154,7 @@ def survey(density: Density, rng: np.random.Generator) -> tuple[Chart, multivari
     shape[np.ix_(orbital, orbital)] = walls.covariance(damping=1.0)
     shape[np.ix_(~orbital, ~orbital)], middle[~orbital] = soft, mean - peak[~orbital]
     proposal = multivariate_t(middle / spread, shape / np.outer(spread, spread), df=4 * _TAILS)
-    starts = proposal.rvs(_TRIALS, random_state=rng)
+    starts = proposal.rvs(_TRIALS, random_state=rng).reshape(_TRIALS, -1)
     chosen = rng.choice(found, _TRIALS, p=shares)
     starts[:, ~orbital] = ((chosen - peak) / spread)[:, ~orbital] + 0.01 * starts[:, ~orbital]
     return chart, proposal, starts

@@ -41,10 +41,10 @@ def fit(model: TimingModel, toas: TOAs) -> Fitter:
         If the fit does not settle, or loses count of the pulsar's turns.
     """
     model.validate()
-    return converge(deepcopy(model), toas)
+    return converge(deepcopy(model), toas, model)
 
 
-def converge(model: TimingModel, toas: TOAs, prefit: TimingModel | None = None) -> Fitter:
+def converge(model: TimingModel, toas: TOAs, prefit: TimingModel) -> Fitter:
     """`fit`, working on the model in place. `prefit` gives the fitter's initial residuals."""
     model.validate_toas(toas)
     if len(toas) <= len(model.free_params) + 1:
@@ -52,7 +52,7 @@ def converge(model: TimingModel, toas: TOAs, prefit: TimingModel | None = None) 
             f"{len(toas)} TOAs cannot fix {len(model.free_params)} free parameters and a phase. "
             "Add TOAs, or freeze parameters."
         )
-    fitter = Fitter.auto(toas, prefit or model)
+    fitter = Fitter.auto(toas, prefit)
     noisy = set(model.free_params) & set(model.get_params_of_component_type("NoiseComponent"))
     for _ in range(3 if noisy else 1):
         _descend(model, toas)
@@ -60,7 +60,8 @@ def converge(model: TimingModel, toas: TOAs, prefit: TimingModel | None = None) 
         # With no steps to take, PINT fits any free noise parameters and fills in the errors.
         with warnings.catch_warnings(), suppress(ConvergenceFailure):
             warnings.filterwarnings("ignore", "Convergence not detected")
-            fitter.fit_toas(maxiter=0)
+            warnings.filterwarnings("ignore", "Method Nelder-Mead")
+            fitter.fit_toas(maxiter=0, noisefit_method="Nelder-Mead")
         model = fitter.model
     fitter.converged = True
     _check_phase(fitter)

@@ -213,7 +213,7 @@ def _advance(
     """Move one ensemble, by draws from the proposal and by differential evolution."""
 
     def draw(now: Array, random: np.random.RandomState) -> tuple[Array, Array]:
-        new = proposal.rvs(len(now), random_state=random)
+        new = proposal.rvs(len(now), random_state=random).reshape(now.shape)
         return new, proposal.logpdf(now) - proposal.logpdf(new)
 
     start, seeds = job

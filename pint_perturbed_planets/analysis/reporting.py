@@ -47,7 +47,7 @@ def report(fitter: Fitter, *, pulsar_mass_error: u.Quantity | None = None) -> Re
         The uncertainty of the assumed ``MPSR``, for ``KMW`` and ``KEPLER``. By
         default it is the one in the par file, if ``MPSR`` is frozen and has one.
     """
-    problem = linearise(fitter.model, fitter.toas, fitter.track_mode)[0]
+    problem = linearise(fitter.model, fitter.toas, timing_residuals(fitter).track_mode)[0]
     component = component_of(fitter.model)
     free, exact = component.free_params_component, take(component).dynamics == "NBODY"
     snapshot, names = regular(take(component), [n for n in free if exact or n != "MPSR"])

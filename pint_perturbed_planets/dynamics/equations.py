@@ -54,12 +54,12 @@ class Equations:
         self.pairs = {(i, j): n + j * (j - 1) // 2 + i for j in range(n) for i in range(j)}
         self._terms = n + len(self.pairs) * (2 if tides else 1)
 
-    def limits(self) -> Limits:
-        """The bounds on the steps and on the motion."""
+    def limits(self, finest: bool) -> Limits:
+        """The bounds on the motion, and on the steps: for a 1 ns delay, or the `finest`."""
         gamma = [abs(value(orbit.planet.gamma)) for orbit in self.orbits]
         period = value(self.orbits[0].planet.period)
         return Limits(
-            tail=np.array([_tail(orbit) for orbit in self.orbits]),
+            tail=np.array([_TIGHTEST if finest else _tail(orbit) for orbit in self.orbits]),
             reach=np.array([ESCAPE_FACTOR * value(o.a) * (1 + o.planet.e) for o in self.orbits]),
             hill=np.array([((gamma[i] + gamma[j]) / 3) ** (1 / 3) for i, j in self.pairs]),
             first_step=_rung(period / _FEWEST_STEPS_PER_ORBIT, 8),

@@ -90,7 +90,7 @@ def jacobi_states(system: System, t: Array) -> Array:
         for c in range(3):
             for i, weight in enumerate(_jacobi_weights(orbits, j)):
                 motion.readout[3 * j + c, 3 * i + c] = weight
-    return Trajectory(motion)(t).reshape(2, len(orbits), 3, len(t)).swapaxes(0, 1)
+    return Trajectory(motion, finest=True)(t).reshape(2, len(orbits), 3, len(t)).swapaxes(0, 1)
 
 
 def osculate(system: System, t: Array) -> list[Osculation]:

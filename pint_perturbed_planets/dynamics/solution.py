@@ -44,7 +44,8 @@ class Solution:
             if self.system.dynamics == "NBODY":
                 moving = nbody.osculate(self.system, t)
             else:
-                moving = kmw.osculate(self.system, self.trajectory, t)
+                finest = Trajectory(kmw.equations(self.system), finest=True)
+                moving = kmw.osculate(self.system, finest, t)
             result.update(zip((p.index for p in self.system.massive), moving, strict=True))
         return result
 

@@ -42,12 +42,13 @@ class Trajectory:
     """The outputs of some equations, as functions of time.
 
     Steps march outward from time zero and never stop for a requested time, so
-    a value does not depend on what else was asked, or in what order.
+    a value does not depend on what else was asked, or in what order. The `finest`
+    steps are for elements, which a light planet's delay would not need to be accurate.
     """
 
-    def __init__(self, equations: Equations) -> None:
+    def __init__(self, equations: Equations, finest: bool = False) -> None:
         self._constants = equations.constants()
-        self._limits = equations.limits()
+        self._limits = equations.limits(finest)
         self._planets = [orbit.planet.index for orbit in equations.orbits]
         self._legs: dict[float, list[_Leg]] = {1.0: [], -1.0: []}
         self._lock = Lock()  # copies of a model share a trajectory, perhaps between threads

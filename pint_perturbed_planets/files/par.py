@@ -50,6 +50,8 @@ def read_par(path: FilePath, *, psr: str | None = None) -> TimingModel:
         suspects = [" ".join(row) for row in rows if row[1:] and row[1] in quoted]
         where = f" Correct the line '{suspects[0]}'." if suspects else ""
         raise TimingModelError(f"{path}: PINT cannot read it: {error}.{where}") from error
+    if not ("F0" in model.params and (model.F0.value or 0) > 0):
+        raise TimingModelError(f"{path}: F0 is missing or not positive. Give F0 in Hz, or P0 in s.")
     if ["UNITS", "TCB"] in rows:
         warnings.warn(f"{path} is converted from TCB to TDB. Fit it again.", stacklevel=2)
     return model

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from pint.models.parameter import maskParameter
 from pint.models.timing_model import TimingModel
+from pint.observatory import get_observatory
 from pint.toa import TOAs, get_TOAs, toa_commands
 
 from ..timing.reading import DECIMAL_COMMA, NUMBER, standard_number
@@ -29,9 +30,11 @@ def read_tim(path: FilePath, model: TimingModel) -> TOAs:
     model
         The model that the TOAs will be timed with.
     """
-    text = "\n".join(_lines(Path(path), (), free_format=False)) + "\n"
+    lines = list(_lines(Path(path), (), free_format=False))
+    if all(line.split()[0] in toa_commands for line in lines):
+        raise ValueError(f"{path} holds no TOAs.")
     try:
-        toas = get_TOAs(StringIO(text), model=model)
+        toas = get_TOAs(StringIO("\n".join(lines) + "\n"), model=model)
     except Exception as error:  # PINT's parsers raise many kinds
         raise ValueError(f"{path}: PINT cannot load it: {error}") from error
     _match_flags(toas, model)
@@ -84,6 +87,10 @@ def _free_format_toa(words: list[str], where: str) -> str:
         raise ValueError(f"{where}: the TOA's error is {words[3]}. It must be positive.")
     if not 0 < float(numbers[1]) < _LARGEST_MJD:
         raise ValueError(f"{where}: {words[2]} is no MJD. Subtract 2400000.5 from a Julian date.")
+    try:
+        get_observatory(words[4])
+    except (KeyError, OSError) as error:  # PINT looks an unknown name up online
+        raise ValueError(f"{where}: the site {words[4]} is unknown. Check its name.") from error
     numbers[1] = format(Decimal(numbers[1]), "f")
     # PINT would take a short name for a site, and one like "time1" for a command.
     misread = len(words[0]) == 1 or words[0].upper().startswith(toa_commands)
