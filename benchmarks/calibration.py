@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 
 import numpy as np
 
 import pint_perturbed_planets as planets
-from tests import oracle, systems
+from tests import systems
 
 from . import case
 
@@ -26,7 +25,7 @@ def _weigh(geometry: dict[str, float] | None, seed: int) -> list[float] | None:
             else []
         )
     truth = systems.b1257("NBODY", **geometry)
-    toas = systems.observe(truth, mjds, partial(oracle.delay, truth), 1.0, seed)
+    toas = systems.from_rebound(truth, mjds, 1.0, seed)
     report = planets.weigh(start, toas).report
     return systems.pulls(report, truth) if report.dynamics == "NBODY" else None
 

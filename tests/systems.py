@@ -7,8 +7,9 @@ from pathlib import Path
 import astropy.units as u
 import numpy as np
 import pytest
+from pint.config import examplefile
 from pint.models import get_model
-from pint.toa import get_TOAs_array
+from pint.toa import get_TOAs, get_TOAs_array
 
 import pint_perturbed_planets  # noqa: F401 - registers the component
 
@@ -132,18 +133,26 @@ def delay(model, toas):
     return model.delay(toas).to_value(u.s).astype(float)
 
 
-def observe(model, mjds, delays, error, seed=None):
-    """Barycentric TOAs of a pulsar with F1 = 0, from a function of days that gives the delay."""
+def from_rebound(model, mjds, error, seed=None):
+    """Barycentric TOAs of a pulsar with F1 = 0, with REBOUND's delays. No seed means no noise."""
     f0, t = model.F0.value, np.asarray(mjds - EPOCH, dtype=float)
-    found = delays(t)
+    found = oracle.delay(model, t)
     proper = np.rint((t.astype(np.longdouble) * 86400 - found) * f0) / f0
-    nearly = ((proper + found) / 86400).astype(float)
-    seconds = proper + delays(nearly)
+    seconds = proper + found  # within 3 ms of t, so the delay is the same to 0.01 ns
     if seed is not None:
         seconds += error * 1e-6 * np.random.default_rng(seed).standard_normal(len(t))
     whole = np.floor(seconds / 86400)
     fraction = (seconds - whole * 86400) / 86400
     return barycentric((EPOCH + whole.astype(float), fraction.astype(float)), error)
+
+
+def real(par_name, tim_name, every=1):
+    """A model and TOAs that PINT ships, whose clock and ephemeris come from the seeded cache."""
+    shared("offline/seed-cache")
+    model = get_model(examplefile(par_name), EPHEM="DE421", CLOCK="TT(BIPM2019)")
+    lines = Path(examplefile(tim_name)).read_text().splitlines()
+    toas = [line for line in lines if len(line) > 80 and not line.startswith("C")]
+    return model, get_TOAs(StringIO("\n".join(["FORMAT 1", *toas[::every]])), model=model)
 
 
 def derivative_error(model, toas, name):
@@ -166,5 +175,10 @@ def derivative_error(model, toas, name):
 def pulls(report, truth):
     """(fitted - true)/error of each mass, with the truth from REBOUND's particles."""
     true = [body.m * u.M_sun for body in oracle.simulation(truth).particles[1:]]
-    found = [planet.mass for planet in report.planets if planet.mass]
+    found = [p.mass for p in sorted(report.planets, key=lambda p: p.period.value) if p.mass]
     return [float((m.value - x) / m.error) for m, x in zip(found, true, strict=True)]
+
+
+def environment(**settings):
+    """For a new process, with the hook on unless it is turned off here."""
+    return os.environ | {"PSRPLANETS_AUTOLOAD": "1", "OPENBLAS_NUM_THREADS": "1"} | settings

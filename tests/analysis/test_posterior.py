@@ -1,0 +1,75 @@
+import pickle
+
+import astropy.units as u
+import emcee
+import numpy as np
+import pytest
+from pint.residuals import Residuals
+
+import pint_perturbed_planets as planets
+from pint_perturbed_planets.analysis import chain
+from tests import systems
+
+
+def test_the_likelihood_takes_vectors_and_quantities(fitted):
+    likelihood = pickle.loads(pickle.dumps(planets.Likelihood(fitted.model, fitted.toas)))
+    assert likelihood(likelihood.start) == pytest.approx(
+        -Residuals(fitted.toas, fitted.model).chi2 / 2, abs=0.01
+    )
+    assert likelihood({"KIN_2": 1 * u.rad}) == likelihood({"KIN_2": np.degrees(1)})
+    assert likelihood({"ECC_2": 1.5}) == -np.inf
+
+
+def test_the_posterior_matches_the_fit_where_it_is_gaussian(fitted):
+    posterior, report = planets.sample(fitted.model, fitted.toas), planets.report(fitted)
+    assert posterior.converged
+    for i, masses in posterior.masses.items():
+        best, error = report.planet(i).mass
+        assert posterior.effective_samples[i] >= 1000
+        assert abs(masses.mean() - best) < 0.25 * error
+        assert (masses.std() / error).value == pytest.approx(1, abs=0.08)
+    spread = posterior.samples["PB_3"].std() / fitted.model.PB_3.uncertainty
+    assert spread.value == pytest.approx(1, abs=0.08)
+    assert len(planets.plots.corner(posterior).axes) == 25
+
+
+def test_a_weak_mass_follows_the_isotropic_prior():
+    """One inclination, against the same integral done by quadrature."""
+    model = systems.b1257("KMW", ["MRATIO_2"])
+    toas = planets.simulate(model, systems.decade(40), error=12 * u.us, seed=2)
+    least = planets.report(planets.fit(model, toas)).planet(2).minimum_mass.value
+    tilts, likelihood = np.radians(np.arange(5.25, 90, 0.5)), planets.Likelihood(model, toas)
+    ratios = (least / np.sin(tilts) / (1.4 * u.M_sun)).to_value(u.one)
+    weights = np.sin(tilts) * np.exp([likelihood([ratio]) - likelihood() for ratio in ratios])
+    posterior = planets.sample(model, toas)
+    expected = np.degrees(np.average(tilts, weights=weights))
+    assert posterior.inclination(2).mean().value == pytest.approx(expected, abs=1.2)
+    assert abs(np.degrees(np.average(tilts, weights=weights / np.sin(tilts))) - expected) > 1.5
+
+
+@pytest.mark.filterwarnings("ignore:The chain has not converged")
+def test_an_interrupted_run_resumes(tmp_path, observed, monkeypatch):
+    model = systems.b1257("NBODY", ["KIN_2", "PB_2"])
+    options = {"max_steps": 100, "effective_samples": 10**6}
+    whole = planets.sample(model, observed, **options)
+    path, save, lengths = tmp_path / "chain.h5", chain.save, []
+
+    def interrupt_once(path, found, *rest):
+        save(path, found, *rest)
+        lengths.append(len(found.values))
+        if len(lengths) == 1:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(chain, "save", interrupt_once)
+    with pytest.raises(KeyboardInterrupt):
+        planets.sample(model, observed, checkpoint=path, **options)
+    with pytest.warns(UserWarning, match="has not converged in 100 steps"):
+        resumed = planets.sample(model, observed, checkpoint=path, **options)
+    assert (lengths, resumed.converged) == ([50, 100], False)
+    np.testing.assert_allclose(resumed.masses[2], whole.masses[2], rtol=1e-9)
+    stored = emcee.backends.HDFBackend(path, read_only=True)
+    assert np.array_equal(stored.get_blobs(discard=20, flat=True)[:, 0], resumed.masses[2].value)
+    before = path.read_bytes()
+    with pytest.raises(FileExistsError, match="not a chain of these inputs"):
+        planets.sample(systems.b1257("NBODY", ["KIN_2", "PB_2"], MPSR=2), observed, checkpoint=path)
+    assert path.read_bytes() == before

@@ -1,0 +1,159 @@
+import json
+import subprocess
+import sys
+
+import pytest
+from pint.models import get_model
+
+from pint_perturbed_planets.cli import main
+from tests import systems
+
+PLANET_KEYS = {"index", "mass_mearth", "mass_mearth_err", "inclination_deg", "inclination_deg_err"}
+
+
+@pytest.fixture
+def run(capsys, tmp_path):
+    """Runs a command into a new folder, and returns its status, output and errors."""
+
+    def runner(*arguments):
+        return main([*map(str, arguments), "--out", str(tmp_path / "out")]), *capsys.readouterr()
+
+    return runner
+
+
+@pytest.fixture
+def answer(run):
+    def answering(*arguments):
+        status, out, err = run(*arguments, "--json")
+        assert status == 0, err
+        return json.loads(out, parse_constant=pytest.fail)
+
+    return answering
+
+
+@pytest.mark.parametrize(
+    "command", ["demo", "fit", "scan", "weigh", "sample", "simulate", "convert"]
+)
+def test_help_has_an_example(command, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main([command, "--help"])
+    shown = capsys.readouterr().out
+    assert all(part in shown for part in (f"example:\n  psrplanets {command}", "--out", "--json"))
+
+
+def test_the_demo_weighs_simulated_toas_and_leaves_its_plots(tmp_path):
+    command = [sys.executable, "-m", "pint_perturbed_planets", "demo", "--json"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    found = json.loads(done.stdout)
+    assert (found["simulated"], found["dynamics"], found["warnings"]) == (True, "NBODY", [])
+    for planet, true in zip(found["planets"][1:], (4.264, 3.874), strict=True):
+        assert abs(planet["mass_mearth"] - true) < 3 * planet["mass_mearth_err"] < 0.3
+    assert len(list((tmp_path / "psrplanets-demo").glob("*.png"))) == 6
+    assert "100%" in done.stderr
+
+
+def test_the_real_toas_of_j0337(answer):
+    par, tim = (systems.shared(f"j0337/J0337+1715.{kind}") for kind in ("par", "tim"))
+    found = answer("fit", par, tim, "--no-plots")
+    masses = [found["pulsar_mass_msun"], *(p["mass_mearth"] / 332946.08 for p in found["planets"])]
+    assert found["rms_us"] < 1.5
+    assert masses == pytest.approx([1.4378, 0.19751, 0.4101], rel=0.003)
+
+
+def test_fit_writes_the_post_fit_file_and_overwrites_nothing(run, files, fitted, tmp_path):
+    arguments = "fit", files / "nbody.par", files / "toas.tim", "--no-plots"
+    status, out, _ = run(*arguments)
+    written = tmp_path / "out" / "nbody-fit.par"
+    assert (status, "inclination (deg)" in out) == (0, True)
+    assert get_model(written).KIN_2.value == pytest.approx(fitted.model.KIN_2.value, abs=0.01)
+    written.write_text("precious")
+    status, _, err = run(*arguments)
+    assert (status, "--overwrite" in err, written.read_text()) == (1, True, "precious")
+    assert (run(*arguments, "--overwrite")[0], written.read_text() != "precious") == (0, True)
+
+
+def test_scan_takes_a_tempo_file(answer, files):
+    (par,) = answer("convert", files / "kepler.par", "--to", "bt2p")["files"]
+    found = answer("scan", par, files / "toas.tim", "--steps", 18, "--jobs", 2)
+    assert {"dynamics", "chi2", "dof"} < set(found)
+    assert all(set(planet) > PLANET_KEYS for planet in found["planets"])
+    assert abs(found["tau_deg"] - 2.57) < 3 * found["tau_deg_err"] < 1
+    assert any(name.endswith("tau.png") for name in found["files"])
+
+
+def test_simulate_then_weigh_with_no_detection(answer, files):
+    (tim,) = answer("simulate", files / "kepler.par", "--tim", files / "toas.tim")["files"]
+    found = answer("weigh", files / "kepler.par", tim, "--pulsar-mass", 1.6, "--jobs", 1)
+    assert (found["dynamics"], found["detected"], found["pulsar_mass_msun"]) == (
+        "KEPLER",
+        False,
+        1.6,
+    )
+    assert [planet["mass_mearth"] for planet in found["planets"]] == [None] * 3
+
+
+def test_simulate_on_a_cadence(answer, files, tmp_path):
+    options = "--start", 49000, "--end", 49100, "--cadence", 10, "--frequency", 430, 1400
+    assert answer("simulate", files / "kmw.par", *options, "--error", 3)["toas"] == 11
+    lines = (tmp_path / "out" / "kmw-simulated.tim").read_text().splitlines()
+    assert [line.split()[1][:3] + " " + line.split()[3] for line in lines[1:3]] == [
+        "430 3.000",
+        "140 3.000",
+    ]
+
+
+def test_sample_warns_of_a_short_chain(answer, files, tmp_path):
+    (tmp_path / "a.par").write_text(systems.par("NBODY", ["KIN_2", "KIN_3"]))
+    found = answer("sample", tmp_path / "a.par", files / "toas.tim", "--max-steps", 10)
+    assert (found["converged"], "not converged" in found["warnings"][-1]) == (False, True)
+    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == [
+        "a-chain.h5",
+        "a-corner.png",
+    ]
+
+
+def test_convert_writes_each_record_of_a_catalogue(answer):
+    found = answer("convert", systems.shared("b1257/psrcat.db"))
+    assert [get_model(name).PSR.value for name in found["files"]] == ["J0337+1715", "B1257+12"]
+    assert "S400" in " ".join(found["warnings"])
+
+
+def test_convert_switches_dynamics_and_renumbers(answer, files):
+    model = get_model(
+        answer("convert", files / "kmw.par", "--to", "NBODY", "--first", 3)["files"][0]
+    )
+    assert (model.DYNAMICS.value, float(model.PB.value), model.KOM.frozen) == (
+        "NBODY",
+        98.2114,
+        False,
+    )
+
+
+def test_a_name_from_a_file_cannot_choose_the_folder(answer, tmp_path):
+    record = systems.text(
+        systems.PULSAR | {"PSR": None, "PSRJ": "../../x", "BINARY": "BT2P"} | systems.ORBITS
+    )
+    (tmp_path / "a.db").write_text(record.replace(" 1\n", "\n") + "@---\n")
+    answer("convert", tmp_path / "a.db")
+    assert [path.name for path in (tmp_path / "out").iterdir()] == ["_.._X-psrplanets.par"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "named"),
+    [
+        ({"A1_5": 1}, "A1_5"),
+        ({"OSCEPOCH": 2449750}, "OSCEPOCH"),
+        ({"F0": "160.8097 1"}, "fit"),
+        ({"F0": None}, "F0"),
+        ({"JUMP": "-be NONE 0 1"}, "JUMP"),
+        (None, "No such file"),
+    ],
+)
+def test_a_failure_is_one_line_and_writes_nothing(changes, named, run, files, tmp_path):
+    if changes:
+        (tmp_path / "a.par").write_text(systems.par("NBODY", systems.FITTED, **changes))
+    status, out, err = run("fit", tmp_path / "a.par", files / "toas.tim", "--json")
+    assert (status, list(json.loads(out))) == (1, ["error"])
+    assert err.splitlines()[-1].startswith("psrplanets: error: ")
+    assert named in err.splitlines()[-1]
+    assert not (tmp_path / "out").exists()
