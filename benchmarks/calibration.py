@@ -8,6 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 import pint_perturbed_planets as planets
+from notebooks import oracle
 from tests import systems
 
 from . import case
@@ -25,7 +26,7 @@ def _weigh(geometry: dict[str, float] | None, seed: int) -> list[float] | None:
             else []
         )
     truth = systems.b1257("NBODY", **geometry)
-    toas = systems.from_rebound(truth, mjds, 1.0, seed)
+    toas = oracle.toas(truth, mjds, 1.0, seed)
     report = planets.weigh(start, toas).report
     return systems.pulls(report, truth) if report.dynamics == "NBODY" else None
 

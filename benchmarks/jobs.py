@@ -30,7 +30,9 @@ import sys, time
 from pint.models import get_model
 times = []
 for _ in range(15):
-    started = time.perf_counter(); get_model(sys.argv[1]); times.append(time.perf_counter() - started)
+    started = time.perf_counter()
+    get_model(sys.argv[1])
+    times.append(time.perf_counter() - started)
 print(min(times))
 """
 

@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from notebooks import oracle
 from tests import systems
 
 from . import case
@@ -33,7 +34,7 @@ def rows() -> Iterator[tuple[str, ...]]:
         "100,000 TOAs, 35 years": (100_000, 35),
     }
     toas = {
-        name: systems.barycentric(systems.EPOCH + np.linspace(-0.5, 0.5, n) * years * systems.YEAR)
+        name: oracle.barycentric(systems.EPOCH + np.linspace(-0.5, 0.5, n) * years * systems.YEAR)
         for name, (n, years) in sizes.items()
     }
     *grown, largest = sizes

@@ -11,8 +11,9 @@ from pint.models.timing_model import TimingModel
 from pint.toa import TOAs
 
 import pint_perturbed_planets as planets
+from notebooks import oracle
 from pint_perturbed_planets.dynamics.jet import Array
-from tests import oracle, systems
+from tests import systems
 
 from . import case
 
@@ -83,7 +84,7 @@ def _column_error(model: TimingModel, toas: TOAs) -> str:
 
 def rows() -> Iterator[tuple[str, ...]]:
     """A table of ratios, each with the error of both sides."""
-    toas = systems.barycentric(systems.decade(case.TOAS))
+    toas = oracle.barycentric(systems.decade(case.TOAS))
     ours, bt = {name: case.planets(name) for name in ("KMW", "NBODY")}, case.one_orbit()
     exact, t = ours["NBODY"], systems.days(ours["NBODY"], toas)
     tight = oracle.simulation(exact)

@@ -7,6 +7,7 @@ from loguru import logger
 from threadpoolctl import threadpool_limits
 
 import pint_perturbed_planets as planets
+from notebooks import oracle
 
 from . import systems
 
@@ -20,13 +21,13 @@ threadpool_limits(1)
 @pytest.fixture(scope="session")
 def epochs():
     """Barycentric epochs over ten years."""
-    return systems.barycentric(systems.decade(150))
+    return oracle.barycentric(systems.decade(150))
 
 
 @pytest.fixture(scope="session")
 def observed():
     """Simulated TOAs of 0.5 µs, from REBOUND, for ``systems.b1257("NBODY")``."""
-    return systems.from_rebound(systems.b1257("NBODY"), systems.decade(300), 0.5, seed=1)
+    return oracle.toas(systems.b1257("NBODY"), systems.decade(300), 0.5, seed=1)
 
 
 @pytest.fixture(scope="session")

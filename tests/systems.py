@@ -9,11 +9,10 @@ import numpy as np
 import pytest
 from pint.config import examplefile
 from pint.models import get_model
-from pint.toa import get_TOAs, get_TOAs_array
+from pint.toa import get_TOAs
 
 import pint_perturbed_planets  # noqa: F401 - registers the component
-
-from . import oracle
+from notebooks import oracle
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
@@ -53,8 +52,6 @@ TABLE_1 = {
     "c": ((45, 35, 0), (4.816, 4.939), (4.06, 4.11)),
     "d": ((20, 10, 10), (9.957, 16.315), (8.42, 13.39)),
 }
-
-
 _LONGEST_STEP = {
     "KIN": 0.5,
     "KOM": 0.5,
@@ -114,13 +111,6 @@ def system(planets, dynamics="NBODY", **settings):
     return load(text(lines))
 
 
-def barycentric(mjds, error=1.0):
-    return get_TOAs_array(
-        mjds, "@", scale="tdb", errors=error * u.us, freqs=np.inf * u.MHz,
-        ephem="builtin", include_bipm=False,
-    )  # fmt: skip
-
-
 def decade(count):
     return EPOCH + np.linspace(-5 * YEAR, 5 * YEAR, count)
 
@@ -131,19 +121,6 @@ def days(model, toas):
 
 def delay(model, toas):
     return model.delay(toas).to_value(u.s).astype(float)
-
-
-def from_rebound(model, mjds, error, seed=None):
-    """Barycentric TOAs of a pulsar with F1 = 0, with REBOUND's delays. No seed means no noise."""
-    f0, t = model.F0.value, np.asarray(mjds - EPOCH, dtype=float)
-    found = oracle.delay(model, t)
-    proper = np.rint((t.astype(np.longdouble) * 86400 - found) * f0) / f0
-    seconds = proper + found  # within 3 ms of t, so the delay is the same to 0.01 ns
-    if seed is not None:
-        seconds += error * 1e-6 * np.random.default_rng(seed).standard_normal(len(t))
-    whole = np.floor(seconds / 86400)
-    fraction = (seconds - whole * 86400) / 86400
-    return barycentric((EPOCH + whole.astype(float), fraction.astype(float)), error)
 
 
 def real(par_name, tim_name, every=1):

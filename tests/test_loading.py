@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from notebooks import oracle
 from tests import systems
 
 DELAY = """
@@ -75,7 +76,7 @@ def test_a_read_only_install_compiles_says_so_and_works(python, tmp_path, files)
         "ASTROPY_CACHE_DIR": str(tmp_path),
     }
     done = python(DELAY, str(files / "kepler.par"), **blocked)
-    expected = systems.delay(systems.b1257("KEPLER"), systems.barycentric(49800.0))[0]
+    expected = systems.delay(systems.b1257("KEPLER"), oracle.barycentric(49800.0))[0]
     assert float(done.stdout) == pytest.approx(expected, abs=1e-12)
     assert "compiling" in done.stderr
 

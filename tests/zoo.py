@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from . import oracle, systems
+from notebooks import oracle
+
+from . import systems
 
 MJDS = systems.EPOCH + np.linspace(-17.5, 17.5, 160) * systems.YEAR
 

@@ -23,7 +23,7 @@ from .fitting import converge, set_planets
 from .optimiser import Linearised, is_orbital, regular
 from .problem import Problem
 
-#: The fall in χ² that counts as a detection. Noise alone reaches it in under 1 search in 1,000.
+#: The fall in χ² that counts as a detection: five standard deviations, for one parameter.
 DETECTION = 25.0
 _TRIAL_TAUS = np.arange(0.0, 360.0, 15.0)
 

@@ -67,7 +67,7 @@ def simulate(
         for flags, dm in zip(toas.table["flags"], measures, strict=True):
             flags["pp_dm"] = str(dm)
     for flags in toas.table["flags"]:
-        flags["name"] = "simulated"
+        flags["name"] = "toa_simulated"  # PINT reads a name that starts with SIM as a command
         flags.pop("pn", None)
     if model.TRACK.value != "-2":
         toas.remove_pulse_numbers()

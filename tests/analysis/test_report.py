@@ -7,7 +7,8 @@ from pint.exceptions import ConvergenceFailure
 from pint.fitter import DownhillWLSFitter, WLSFitter
 
 import pint_perturbed_planets as planets
-from tests import oracle, systems
+from notebooks import oracle
+from tests import systems
 
 
 def notes(fitter):
@@ -87,7 +88,7 @@ def test_a_kmw_report_takes_an_error_on_the_pulsar_mass(planar, fitted):
 
 def test_kmw_warns_of_tilt_only_where_there_is_one(planar):
     assert "Use DYNAMICS NBODY" in notes(planar)
-    flat = systems.from_rebound(systems.b1257("NBODY", KIN_3=53, KOM_3=0), systems.decade(300), 0.5)
+    flat = oracle.toas(systems.b1257("NBODY", KIN_3=53, KOM_3=0), systems.decade(300), 0.5)
     assert "NBODY" not in notes(planets.fit(systems.fittable("KMW"), flat))
 
 
@@ -117,7 +118,7 @@ def test_it_says_when_a_fit_is_unfinished_or_poor(observed):
 
 def test_edge_on_masses_have_sensible_errors():
     truth = systems.b1257("NBODY", KIN_2=90, KIN_3=90, KOM_3=0)
-    toas = systems.from_rebound(truth, systems.decade(300), 0.3, seed=4)
+    toas = oracle.toas(truth, systems.decade(300), 0.3, seed=4)
     report = planets.report(planets.fit(systems.fittable("NBODY", KIN_2=80, KIN_3=80), toas))
     assert np.abs(systems.pulls(report, truth)).max() < 2.5
     assert all(0.001 < p.mass.error / p.mass.value < 0.05 for p in report.planets[1:])
@@ -137,7 +138,7 @@ def test_free_noise_parameters_are_fitted(observed):
 def test_the_errors_are_true():
     """A quick form of the calibration benchmark: 40 realisations, so the bounds are 3 sigma."""
     truth, rng = systems.fittable("NBODY"), np.random.default_rng(0)
-    exact, found = systems.from_rebound(truth, systems.decade(120), 0.3), []
+    exact, found = oracle.toas(truth, systems.decade(120), 0.3), []
     for _ in range(40):
         toas = deepcopy(exact)
         toas.table["tdbld"] += 0.3e-6 / 86400 * rng.standard_normal(len(toas))

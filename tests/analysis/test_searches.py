@@ -10,13 +10,14 @@ from dask.distributed import Client
 from pint.exceptions import TimingModelError
 
 import pint_perturbed_planets as planets
+from notebooks import oracle
 from tests import systems, zoo
 
 
 @pytest.fixture(scope="module")
 def case_d():
     truth = systems.b1257("NBODY", KIN_2=20, KIN_3=10, KOM_3=10)
-    return systems.from_rebound(truth, systems.decade(300), 0.1)
+    return oracle.toas(truth, systems.decade(300), 0.1)
 
 
 def test_scan_finds_the_papers_tau_and_masses(case_d):
@@ -59,7 +60,7 @@ def test_weigh_on_a_dask_cluster(observed, fitted):
 @pytest.mark.parametrize(("inner", "outer", "node"), [(70, 110, 0), (50, 35, 50), (140, 160, -30)])
 def test_weigh_finds_tilted_orbits(inner, outer, node):
     truth = systems.b1257("NBODY", KIN_2=inner, KIN_3=outer, KOM_3=node)
-    toas = systems.from_rebound(truth, systems.decade(250), 0.3, seed=inner)
+    toas = oracle.toas(truth, systems.decade(250), 0.3, seed=inner)
     found = planets.weigh(systems.fittable("KEPLER"), toas)
     assert np.abs(systems.pulls(found.report, truth)).max() < 3
     tilts = np.array([x.value for x in found.geometries[0].inclinations.values()])
@@ -69,7 +70,7 @@ def test_weigh_finds_tilted_orbits(inner, outer, node):
 def test_weigh_finds_a_third_mass():
     bodies = [zoo.B, zoo.planet(152.5, 0.002, 0.03, 20, 40, -12), zoo.C]
     truth = systems.system(bodies)
-    toas = systems.from_rebound(truth, systems.decade(250), 0.3, seed=0)
+    toas = oracle.toas(truth, systems.decade(250), 0.3, seed=0)
     plain = [{k: x for k, x in body.items() if k not in ("KIN", "KOM")} for body in bodies]
     found = planets.weigh(systems.system(plain), toas)
     assert np.abs(systems.pulls(found.report, truth)).max() < 3
@@ -78,16 +79,14 @@ def test_weigh_finds_a_third_mass():
 
 def test_weigh_measures_the_pulsar_mass():
     truth = systems.b1257("NBODY", MPSR=1.7, KIN_2=20, KIN_3=10, KOM_3=10)
-    toas = systems.from_rebound(truth, systems.decade(300), 0.02, seed=0)
+    toas = oracle.toas(truth, systems.decade(300), 0.02, seed=0)
     mass = planets.weigh(systems.fittable("KEPLER"), toas, pulsar_mass="free").report.pulsar_mass
     assert abs(mass.value - 1.7 * u.M_sun) < 3 * mass.error < 0.1 * u.M_sun
 
 
 def test_rival_geometries_are_listed():
     truth = systems.b1257("NBODY", KIN_2=60, KIN_3=60, KOM_3=0)
-    found = planets.weigh(
-        systems.fittable("KEPLER"), systems.from_rebound(truth, systems.decade(250), 4.0)
-    )
+    found = planets.weigh(systems.fittable("KEPLER"), oracle.toas(truth, systems.decade(250), 4.0))
     assert len(found.geometries) > 1
     assert "geometries fit" in str(found)
     for geometry in found.geometries:

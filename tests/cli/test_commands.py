@@ -3,7 +3,8 @@ import subprocess
 import sys
 
 import pytest
-from pint.models import get_model
+from pint.models import get_model, get_model_and_toas
+from pint.residuals import Residuals
 
 from pint_perturbed_planets.cli import main
 from tests import systems
@@ -95,6 +96,8 @@ def test_simulate_then_weigh_with_no_detection(answer, files):
 def test_simulate_on_a_cadence(answer, files, tmp_path):
     options = "--start", 49000, "--end", 49100, "--cadence", 10, "--frequency", 430, 1400
     assert answer("simulate", files / "kmw.par", *options, "--error", 3)["toas"] == 11
+    model, toas = get_model_and_toas(files / "kmw.par", tmp_path / "out" / "kmw-simulated.tim")
+    assert 0.2 < Residuals(toas, model).chi2 / 11 < 3
     lines = (tmp_path / "out" / "kmw-simulated.tim").read_text().splitlines()
     assert [line.split()[1][:3] + " " + line.split()[3] for line in lines[1:3]] == [
         "430 3.000",

@@ -5,7 +5,8 @@ import pytest
 from pint.models import get_model
 from scipy.integrate import simpson
 
-from tests import oracle, systems, zoo
+from notebooks import oracle
+from tests import systems, zoo
 
 NS = 1e-9
 
@@ -14,12 +15,12 @@ NS = 1e-9
 def test_the_reference_delays(name):
     mjds, expected = np.loadtxt(systems.shared(f"b1257/reference/{name}.txt")).T
     model = get_model(systems.shared(f"b1257/reference/{name}.par"))
-    assert np.abs(systems.delay(model, systems.barycentric(mjds)) - expected).max() < NS
+    assert np.abs(systems.delay(model, oracle.barycentric(mjds)) - expected).max() < NS
 
 
 @pytest.fixture(scope="module")
 def long_span():
-    return systems.barycentric(zoo.MJDS)
+    return oracle.barycentric(zoo.MJDS)
 
 
 @pytest.mark.parametrize("name", zoo.SYSTEMS)
@@ -84,7 +85,7 @@ def test_einstein_adds_the_integrated_time_dilation():
     for body, orbit, mu in zip(start.particles[1:], start.orbits(), inside, strict=True):
         rates -= oracle.G * body.m / orbit.a * (1 + body.m / mu / 2)
     expected = sim.particles[0].z + simpson(rates, x=t) / oracle.DAY
-    arrival = systems.barycentric((np.array([systems.EPOCH + 60]), np.array([expected / 86400])))
+    arrival = oracle.barycentric((np.array([systems.EPOCH + 60]), np.array([expected / 86400])))
     assert abs(expected - sim.particles[0].z) > 1000 * NS
     assert abs(systems.delay(model, arrival)[0] - expected) < NS
 
@@ -93,7 +94,7 @@ def test_einstein_adds_the_integrated_time_dilation():
 def test_a_delay_does_not_depend_on_the_other_times(dynamics, epochs):
     whole = systems.delay(systems.b1257(dynamics), epochs)
     for chosen in ([3], [149, 0, 70], slice(80, 90)):
-        part = systems.barycentric(systems.decade(150)[chosen])
+        part = oracle.barycentric(systems.decade(150)[chosen])
         assert (
             np.abs(systems.delay(systems.b1257(dynamics), part) - whole[chosen]).max() < 0.05 * NS
         )

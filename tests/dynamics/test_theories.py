@@ -5,8 +5,9 @@ import pytest
 from scipy.integrate import quad
 
 import pint_perturbed_planets as planets
+from notebooks import oracle
 from pint_perturbed_planets.dynamics.first_order import laplace_coefficients
-from tests import oracle, systems
+from tests import systems
 
 MJDS = systems.EPOCH + np.linspace(-300, 500, 60)
 FIELDS = ("delta_a_over_a", "delta_lambda", "delta_h", "delta_k", "delta_t")
@@ -23,7 +24,7 @@ def worst(model, one, other, indices=(2, 3)):
     [{}, {"ECC_2": 0, "ECC_3": 0, "TAU_3": 100}, {"MRATIO": 3e-6, "ECC": 0.2, "MRATIO_2": -4e-6}],
 )
 def test_the_compiled_path_solves_lagranges_equations(changes):
-    model, toas = systems.b1257("KMW", **changes), systems.barycentric(MJDS)
+    model, toas = systems.b1257("KMW", **changes), oracle.barycentric(MJDS)
     assert worst(model, None, "lagrange") < 1e-5
     orbits = {name: x for name, x in changes.items() if name in systems.ORBITS}
     found = systems.delay(model, toas) - systems.delay(systems.b1257("KEPLER", **orbits), toas)

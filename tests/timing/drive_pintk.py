@@ -3,6 +3,7 @@
 Arguments: a par file, a tim file, the par file to write, and optionally a screenshot.
 """
 
+import re
 import sys
 import tkinter as tk
 from tkinter import filedialog
@@ -22,7 +23,9 @@ plot, editor = app.widgets["plk"], app.widgets["par"]
 
 def find(widget, text):
     for child in widget.winfo_children():
-        if isinstance(child, (tk.Button, tk.Checkbutton)) and child.cget("text") == text:
+        if isinstance(child, (tk.Button, tk.Checkbutton)) and re.fullmatch(
+            text, child.cget("text")
+        ):
             return child
         if found := find(child, text):
             return found
@@ -47,7 +50,7 @@ click("KOM_3")
 assert plot.psr.prefit_model.KOM_3.frozen
 click("KOM_3")
 assert not plot.psr.prefit_model.KOM_3.frozen
-click("Fit")
+click("Fit|Re-fit")
 assert chi2() < 1.3 * count < start, (chi2(), start)
 plot.xyChoiceWidget.setChoice(yid="pre-fit")  # for any model, pintk cannot revert on post-fit
 click("Revert")
@@ -55,7 +58,7 @@ assert not plot.psr.fitted
 assert abs(chi2() - start) < 1e-3 * start
 app.openPulsar(par, tim)  # nor can it fit again after a revert
 click("Random Models")
-click("Fit")
+click("Fit|Re-fit")
 assert np.all(np.isfinite(plot.psr.random_resids))
 assert np.ptp(plot.psr.random_resids) > 0
 click("Random Models")
@@ -78,7 +81,7 @@ click("Center T0", editor)
 click("Apply Changes", editor)
 assert np.abs(plot.psr.postfit_model.delay(plot.psr.all_toas) - before).max().value < 1e-11
 assert abs(plot.psr.postfit_model.T0_3.value - plot.psr.all_toas.get_mjds().value.mean()) < 50
-click("Re-fit")
+click("Fit|Re-fit")
 assert abs(chi2() - best) < 3
 
 filedialog.asksaveasfilename = lambda **_: written

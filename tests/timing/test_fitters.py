@@ -10,14 +10,15 @@ from astropy.time import TimeDelta
 from pint import fitter as fitters
 
 import pint_perturbed_planets as planets
-from tests import oracle, systems
+from notebooks import oracle
+from tests import systems
 
 
 @pytest.mark.parametrize("case", systems.TABLE_1)
 def test_table_1(case):
     (inner, outer, node), true, paper = systems.TABLE_1[case]
     truth = systems.b1257("NBODY", KIN_2=inner, KIN_3=outer, KOM_3=node)
-    toas = systems.from_rebound(truth, systems.decade(1218), 0.1)
+    toas = oracle.toas(truth, systems.decade(1218), 0.1)
     start = {"KIN_2": None, "KIN_3": None, "MRATIO_2": 8.4e-6, "MRATIO_3": 7.4e-6}
     for model, expected, within in (
         (systems.fittable("KMW", MRATIO_2=0, MRATIO_3=0, TAU_3=0), paper, 0.01),

@@ -22,8 +22,8 @@ for name, (text, options) in json.load(sys.stdin).items():
         warnings.simplefilter("always")
         try:
             model = get_model(io.StringIO(text), **options)
-            found = [sorted(model.as_parfile(include_info=False).splitlines()), sorted(model.params)]
-            found.append(model.get_derived_params())
+            found = [sorted(model.as_parfile(include_info=False).splitlines())]
+            found += [sorted(model.params), model.get_derived_params()]
         except Exception as error:
             found = [type(error).__name__, str(error)]
     guess = sorted(model_builder.guess_binary_model(model_builder.parse_parfile(io.StringIO(text))))
@@ -61,7 +61,8 @@ def readings():
         json.loads(
             subprocess.run(
                 [sys.executable, "-c", READER], input=json.dumps(cases), text=True, check=True,
-                capture_output=True, env=systems.environment(PSRPLANETS_AUTOLOAD=on, PYTHONHASHSEED="0"),
+                capture_output=True,
+                env=systems.environment(PSRPLANETS_AUTOLOAD=on, PYTHONHASHSEED="0"),
             ).stdout
         )
         for on in "01"

@@ -17,6 +17,7 @@ from pint.polycos import Polycos
 from pint.residuals import Residuals
 
 import pint_perturbed_planets as planets
+from notebooks import oracle
 from tests import systems
 
 
@@ -151,7 +152,7 @@ def test_the_first_planet_is_pints_orbit(epochs):
 
 def test_a_stock_downhill_fit_measures_the_pulsar_mass():
     truth = systems.b1257("NBODY", MPSR=1.5, KIN_2=20, KIN_3=10, KOM_3=10)
-    toas = systems.from_rebound(truth, systems.decade(600), 0.02, seed=3)
+    toas = oracle.toas(truth, systems.decade(600), 0.02, seed=3)
     model = systems.fittable("NBODY", MPSR="1.4 1", KIN_2=20, KIN_3=10, KOM_3=10)
     fitter = DownhillWLSFitter(toas, model)
     fitter.fit_toas(maxiter=40)

@@ -1,11 +1,13 @@
 """The delay from REBOUND, sharing no code with the package.
 
-The tests and the benchmarks both measure against it.
+The notebooks, the tests and the benchmarks all measure against it.
 """
 
+import astropy.units as u
 import numpy as np
 import pint
 import rebound
+from pint.toa import get_TOAs_array
 from scipy.optimize import brentq
 
 DAY = 86400.0
@@ -137,3 +139,29 @@ def delay(model, t, start=None):
         if np.abs(result - guess).max() < 0.05:
             return result
     raise AssertionError("the emission time did not settle")
+
+
+def barycentric(mjds, error=1.0):
+    """TOAs at the solar system's barycentre and at infinite frequency, with errors in µs."""
+    return get_TOAs_array(
+        mjds, "@", scale="tdb", errors=error * u.us, freqs=np.inf * u.MHz,
+        ephem="builtin", include_bipm=False,
+    )  # fmt: skip
+
+
+def toas(model, mjds, error, seed=None):
+    """Simulated TOAs near these MJDs, with REBOUND's delays. No seed means no noise.
+
+    Each is the nearest pulse. For a millisecond pulsar with planets, the delay there
+    is that at the MJD to 0.01 ns.
+    """
+    found = delay(model, np.asarray(mjds - model.OSCEPOCH.value, dtype=float))
+    f0, f1, epoch = model.F0.value, model.F1.value, model.PEPOCH.value
+    emitted = (mjds - epoch) * DAY - found
+    phase = f0 * emitted + f1 * emitted**2 / 2
+    seconds = emitted - (phase - np.rint(phase)) / (f0 + f1 * emitted) + found
+    if seed is not None:
+        seconds += error * 1e-6 * np.random.default_rng(seed).standard_normal(len(mjds))
+    whole = np.floor(seconds / DAY)
+    fraction = (seconds - whole * DAY) / DAY
+    return barycentric(((epoch + whole).astype(float), fraction.astype(float)), error)

@@ -1,0 +1,52 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+import shlex
+import shutil
+
+import pytest
+
+import pint_perturbed_planets as planets
+from pint_perturbed_planets.cli import main
+from tests import systems
+
+PAGES = {
+    page.name: page for page in (systems.ROOT / "README.md", *systems.ROOT.glob("docs/*.md"))
+}
+
+
+def blocks(name, language):
+    return re.findall(rf"```{language}\n(.*?)```", PAGES[name].read_text(encoding="utf-8"), re.S)
+
+
+def pages_with(language):
+    return sorted(name for name in PAGES if blocks(name, language))
+
+
+@pytest.mark.parametrize("name", pages_with("python"))
+def test_python_examples(name):
+    exec("\n".join(blocks(name, "python")), {})  # they hold their own assertions
+
+
+@pytest.mark.parametrize("name", pages_with("par"))
+def test_par_examples(name):
+    for lines in blocks(name, "par"):
+        model = systems.load(systems.text(systems.PULSAR) + lines)
+        assert model.get_derived_params().count(" inclination = ") == 2
+
+
+def test_command_examples(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(planets.example_par(), "pulsar.par")
+    lines = "".join(blocks("commands.md", "console")).splitlines()
+    assert [main(shlex.split(line)[1:]) for line in lines] == [0] * 9
+
+
+@pytest.mark.parametrize("name", sorted(PAGES))
+def test_links(name):
+    for target in re.findall(r"\]\(([^)]+)\)", PAGES[name].read_text(encoding="utf-8")):
+        path, _, heading = target.partition("#")
+        assert (page := PAGES[name].parent / path).exists(), target
+        if heading:
+            titles = re.findall(r"(?m)^#+ (.*)", page.read_text(encoding="utf-8"))
+            assert heading in [re.sub(r"[^\w ]", "", t).lower().replace(" ", "-") for t in titles]
