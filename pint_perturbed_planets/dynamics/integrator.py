@@ -189,12 +189,15 @@ def add_polynomial(
     weights: Array, state: Array, force: Array, h: float, spare: Array, result: Array
 ) -> None:
     """Add to `result` the coefficients, in τ, of a weighted sum of rows over this step."""
-    mixed = splat(0.0)
+    mixed, used = splat(0.0), False
     for row in range(len(weights)):
         if weights[row] != 0:
+            used = True
             mixed += splat(weights[row] * h * h) * load(force, row)
             result[0] += weights[row] * state[0, row]
             result[1] += weights[row] * state[1, row] * h
+    if not used:
+        return
     store(spare, 0, mixed)
     store(spare, 0, transform(DISPLACEMENT, spare, 0))
     for k in range(WIDTH):

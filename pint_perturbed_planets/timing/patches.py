@@ -4,28 +4,36 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
+from contextvars import ContextVar
 from copy import copy
 from functools import wraps
 from io import StringIO
+from operator import is_
 from pathlib import Path
 from typing import Any
 
 import astropy.units as u
 from pint.exceptions import TimingModelError, UnknownParameter
 from pint.models import model_builder
+from pint.models.spindown import Spindown
 from pint.models.timing_model import AllComponents, TimingModel
 
 from .component import BinaryPlanets
 from .keywords import COMPONENT, MODEL, new_parameter, split
 from .reading import is_ours, is_placeholder
 
+#: While a design matrix of planets is built: the last arguments of `_spin_rate`, and its result.
+_LAST_SPIN_RATE: ContextVar[list[Any] | None] = ContextVar("last_spin_rate", default=None)
+
 
 def apply() -> None:
-    """Wrap three of PINT's functions."""
+    """Wrap PINT's functions."""
     for owner, name, replacement in (
         (model_builder.ModelBuilder, "__call__", _build),
         (model_builder, "guess_binary_model", _guess),
         (TimingModel, "get_derived_params", _derive),
+        (TimingModel, "designmatrix", _design),
+        (Spindown, "d_spindown_phase_d_delay", _spin_rate),
     ):
         setattr(owner, name, _wrapped(getattr(owner, name), replacement))
 
@@ -108,3 +116,21 @@ def _derive(
     text, values = original(pulsar, rms, ntoas, True)
     more_text, more_values = summary(model.components[COMPONENT])
     return (text + more_text, values | more_values) if returndict else text + more_text
+
+
+def _design(original: Any, model: TimingModel, *args: Any, **kwargs: Any) -> Any:
+    """PINT finds the spin rate anew for each column, which would be half the cost of ours."""
+    token = _LAST_SPIN_RATE.set([] if COMPONENT in model.components else None)
+    try:
+        return original(model, *args, **kwargs)
+    finally:
+        _LAST_SPIN_RATE.reset(token)
+
+
+def _spin_rate(original: Any, *args: Any, **kwargs: Any) -> Any:
+    last = _LAST_SPIN_RATE.get()
+    if last is None or kwargs:
+        return original(*args, **kwargs)
+    if not (last and all(map(is_, args, last))):
+        last[:] = *args, original(*args)
+    return last[-1]

@@ -16,7 +16,7 @@ par, tim, written, *screenshot = sys.argv[1:]
 errors = []
 root = tk.Tk()
 root.report_callback_exception = lambda kind, error, trace: errors.append(error)
-root.geometry("1400x900+0+0")
+root.geometry("1400x980+0+0")
 app = PINTk(root, parfile=par, timfile=tim, loglevel="ERROR")
 plot, editor = app.widgets["plk"], app.widgets["par"]
 
@@ -93,4 +93,4 @@ if screenshot:
     plot.xyChoiceWidget.setChoice(xid="mjd", yid="post-fit")
     plot.xyChoiceWidget.updateChoice()
     root.update()
-    ImageGrab.grab((0, 0, 1400, 900)).save(screenshot[0])
+    ImageGrab.grab((0, 0, 1400, 980)).save(screenshot[0])

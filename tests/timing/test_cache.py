@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from pint.models.timing_model import TimingModel
 from pint.residuals import Residuals
 
 from pint_perturbed_planets.dynamics import integrator, trajectory, variational
@@ -42,6 +43,14 @@ def test_one_solve_serves_a_residual_and_a_design_matrix(dynamics, epochs, work)
     model.F0.value += 1e-12
     model.designmatrix(epochs)
     assert work == {"__init__": 1, "integrate": integrations, "integrate_tangents": 2}
+
+
+def test_the_design_matrix_is_pints_own(epochs):
+    model = systems.fittable("NBODY", F1="-1e-13 1")
+    for f0 in (160.8, 200.0):
+        model.F0.value = f0
+        expected = TimingModel.designmatrix.__wrapped__(model, epochs)[0]
+        assert np.array_equal(model.designmatrix(epochs)[0], expected)
 
 
 def test_a_massless_planet_needs_no_new_integration(epochs, work):

@@ -12,7 +12,7 @@ from tests import systems
 
 def test_stock_pintk(files, fitted, tmp_path):
     systems.needs(shutil.which("xvfb-run") or os.environ.get("DISPLAY"), "Xvfb or a display")
-    display = ["xvfb-run", "-a", "-s", "-screen 0 1400x900x24"] if shutil.which("xvfb-run") else []
+    display = ["xvfb-run", "-a", "-s", "-screen 0 1400x980x24"] if shutil.which("xvfb-run") else []
     model = systems.fittable("NBODY", KIN_2=60, KIN_3=55)
     model.change_binary_epoch(48500)
     (tmp_path / "in.par").write_text(model.as_parfile())
