@@ -10,9 +10,7 @@ import pint_perturbed_planets as planets
 from pint_perturbed_planets.cli import main
 from tests import systems
 
-PAGES = {
-    page.name: page for page in (systems.ROOT / "README.md", *systems.ROOT.glob("docs/*.md"))
-}
+PAGES = {page.name: page for page in (systems.ROOT / "README.md", *systems.ROOT.glob("docs/*.md"))}
 
 
 def blocks(name, language):
@@ -46,7 +44,8 @@ def test_command_examples(tmp_path, monkeypatch):
 def test_links(name):
     for target in re.findall(r"\]\(([^)]+)\)", PAGES[name].read_text(encoding="utf-8")):
         path, _, heading = target.partition("#")
-        assert (page := PAGES[name].parent / path).exists(), target
+        page = PAGES[name].parent / path if path else PAGES[name]
+        assert page.exists(), target
         if heading:
             titles = re.findall(r"(?m)^#+ (.*)", page.read_text(encoding="utf-8"))
             assert heading in [re.sub(r"[^\w ]", "", t).lower().replace(" ", "-") for t in titles]

@@ -17,7 +17,7 @@ from pint.toa import TOAs
 
 from ..timing.keywords import T0_FORM, TASC_FORM, keyword
 from ..timing.snapshot import Snapshot, component_of, restore, take
-from .optimiser import Optimum, minimise, regular
+from .optimiser import Optimum, minimise_past_saddle, regular
 from .problem import Problem, linearise
 
 _MOST_ROUNDS = 12
@@ -74,7 +74,7 @@ def _descend(model: TimingModel, toas: TOAs) -> None:
     for _ in range(_MOST_ROUNDS):
         problem, linear = linearise(model, toas)
         start, names = regular(take(component), component.free_params_component)
-        before, best = problem.at(start).chi2, minimise(problem, start, names)
+        before, best = problem.at(start).chi2, minimise_past_saddle(problem, start, names)
         if not best.converged:
             break
         if adopt(model, problem, linear, best) + before - best.chi2 < _STILL + 1e-7 * best.chi2:

@@ -8,6 +8,7 @@ floor by second-order corrections, which reuse the Jacobian.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from math import tau
 
@@ -148,6 +149,19 @@ def minimise(
                 radius = max(radius, 2 * length)
         point = trial
     return Optimum(point.snapshot, names, point.chi2, not names)
+
+
+def minimise_past_saddle(
+    problem: Problem, start: Snapshot, names: Sequence[str], iterations: int = 200
+) -> Optimum:
+    """`minimise`, also from tilted orbits if any starts edge-on, where χ² has no slope in KIN."""
+    found = minimise(problem, start, names, iterations)
+    kins = (name for name in names if split(name)[0] == "KIN")
+    if edge_on := [name for name in kins if abs(start.values[name] - 90) < 1]:
+        with suppress(ImpossibleSystem):
+            other = minimise(problem, start.having(dict.fromkeys(edge_on, 80.0)), names, iterations)
+            return other if other.chi2 < found.chi2 - 100 * SETTLED else found
+    return found
 
 
 def _corrected(

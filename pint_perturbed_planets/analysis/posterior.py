@@ -73,7 +73,7 @@ class Posterior:
         header = ("planet", "mass (Mearth)", "95% interval", "inclination (deg)", "effective")
         rows = [
             (
-                *(i, _summary(mass), "{:.5g} to {:.5g}".format(*_interval(mass))),
+                *(i, _summary(mass), "{:.6g} to {:.6g}".format(*_interval(mass))),
                 *(_summary(self.inclination(i)), int(self.effective_samples[i])),
             )
             for i, mass in self.masses.items()

@@ -23,7 +23,7 @@ from ..timing.keywords import keyword
 from ..timing.snapshot import DEGREE, Snapshot, component_of, take
 from .detection import upper_limit
 from .fitting import timing_residuals
-from .optimiser import Linearised, minimise, regular
+from .optimiser import Linearised, minimise_past_saddle, regular
 from .problem import Problem, linearise
 from .results import PairProperties, Report
 from .uncertainty import profile_ends, tilt_bias
@@ -73,7 +73,7 @@ def report(fitter: Fitter, *, pulsar_mass_error: u.Quantity | None = None) -> Re
     notes = [*degeneracies(take(component), free), *_quality(chi2, dof)]
     if not free:
         notes.append("No parameter of the planets is free: add fit flags to the par file.")
-    if (gain := point.chi2 - minimise(problem, snapshot, names, 2).chi2) > 1:
+    if (gain := point.chi2 - minimise_past_saddle(problem, snapshot, names, 4).chi2) > 1:
         notes.append(f"This fit has not converged: χ² can fall by {gain:.3g} or more. Fit again.")
     notes += _remarks(planets)
     if snapshot.dynamics == "KMW":

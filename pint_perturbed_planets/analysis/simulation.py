@@ -9,10 +9,10 @@ import numpy as np
 import pint
 from astropy.time import Time, TimeDelta
 from pint.models.timing_model import TimingModel
-from pint.observatory import get_observatory
 from pint.simulation import get_fake_toa_clock_versions, zero_residuals
 from pint.toa import TOAs, get_TOAs_array
 
+from ..files import tim
 from .problem import noise_modes
 
 #: The least error that PINT's tim files can hold.
@@ -81,7 +81,7 @@ def _blank(
     frequency: u.Quantity,
     observatory: str,
 ) -> TOAs:
-    site = get_observatory(observatory)
+    site = tim.site(observatory, "observatory")
     if isinstance(epochs, Time):
         epochs = getattr(epochs, site.timescale).mjd
     mjds = np.atleast_1d(u.Quantity(epochs, u.day).value)

@@ -4,19 +4,15 @@ from __future__ import annotations
 
 import warnings
 from argparse import Namespace
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 from io import StringIO
-from signal import SIG_IGN, SIGINT, signal
 
 import astropy.units as u
 import numpy as np
 from pint.fitter import Fitter
 from pint.models.timing_model import TimingModel
 from pint.toa import TOAs
-from threadpoolctl import threadpool_limits
 
 import pint_perturbed_planets as api
 
@@ -28,23 +24,10 @@ from ..timing.derived import planet_of
 from ..timing.snapshot import component_of, take
 from . import figures
 from .output import Answer, Output
+from .pool import workers
 
 _DYNAMICS = ("kepler", "kmw", "nbody")
 _MOST_SIMULATED = 1_000_000
-
-
-def _start_worker() -> None:
-    signal(SIGINT, SIG_IGN)  # the parent reports an interruption, once
-    threadpool_limits(1)
-
-
-@contextmanager
-def _workers(arguments: Namespace) -> Iterator[Executor | None]:
-    pool = ProcessPoolExecutor(arguments.jobs, initializer=_start_worker)
-    try:
-        yield pool if arguments.jobs > 1 else None
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def _read(arguments: Namespace) -> tuple[TimingModel, TOAs]:
@@ -90,7 +73,7 @@ def scan(arguments: Namespace) -> Answer:
     output = Output(
         arguments, arguments.par.stem, ["scan.par", *_pictures(arguments, "scan-", "tau.png")]
     )
-    with _workers(arguments) as pool:
+    with workers(arguments.jobs) as pool:
         options = {"planets": arguments.planets, "steps": arguments.steps}
         found = api.scan(*_read(arguments), **options, executor=pool, progress=True)
     report = api.report(found.fitter, pulsar_mass_error=_mass_error(arguments))
@@ -116,7 +99,7 @@ def _weighing_files(arguments: Namespace) -> list[str]:
 def _weigh(
     arguments: Namespace, output: Output, model: TimingModel, toas: TOAs, mass: float | str | None
 ) -> Answer:
-    with _workers(arguments) as pool:
+    with workers(arguments.jobs) as pool:
         pulsar_mass = mass * u.M_sun if isinstance(mass, float) else mass
         found = api.weigh(model, toas, pulsar_mass=pulsar_mass, executor=pool, progress=True)
     for name, fitter in found.fitters.items():
@@ -165,7 +148,7 @@ def sample(arguments: Namespace) -> Answer:
 
     output = Output(arguments, arguments.par.stem, [] if arguments.no_plots else ["corner.png"])
     model, toas = _read(arguments)
-    with _workers(arguments) as pool:
+    with workers(arguments.jobs) as pool:
         if not has_free_masses(model):
             found = api.weigh(model, toas, executor=pool, progress=True)
             if not found.detected:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from pint.models.parameter import maskParameter
 from pint.models.timing_model import TimingModel
-from pint.observatory import get_observatory
+from pint.observatory import Observatory, get_observatory
 from pint.toa import TOAs, get_TOAs, toa_commands
 
 from ..timing.reading import DECIMAL_COMMA, NUMBER, standard_number
@@ -45,6 +45,14 @@ def read_tim(path: FilePath, model: TimingModel) -> TOAs:
             stacklevel=2,
         )
     return toas
+
+
+def site(name: str, where: str) -> Observatory:
+    """An observatory, or an error that says `where` an unknown one was named."""
+    try:
+        return get_observatory(name)
+    except (KeyError, OSError) as error:  # PINT looks an unknown name up online
+        raise ValueError(f"{where}: the site {name} is unknown. Check its name.") from error
 
 
 def _lines(path: Path, parents: tuple[Path, ...], free_format: bool) -> Iterator[str]:
@@ -87,10 +95,7 @@ def _free_format_toa(words: list[str], where: str) -> str:
         raise ValueError(f"{where}: the TOA's error is {words[3]}. It must be positive.")
     if not 0 < float(numbers[1]) < _LARGEST_MJD:
         raise ValueError(f"{where}: {words[2]} is no MJD. Subtract 2400000.5 from a Julian date.")
-    try:
-        get_observatory(words[4])
-    except (KeyError, OSError) as error:  # PINT looks an unknown name up online
-        raise ValueError(f"{where}: the site {words[4]} is unknown. Check its name.") from error
+    site(words[4], where)
     numbers[1] = format(Decimal(numbers[1]), "f")
     # PINT would take a short name for a site, and one like "time1" for a command.
     misread = len(words[0]) == 1 or words[0].upper().startswith(toa_commands)

@@ -124,6 +124,17 @@ def test_edge_on_masses_have_sensible_errors():
     assert all(0.001 < p.mass.error / p.mass.value < 0.05 for p in report.planets[1:])
 
 
+def test_an_edge_on_start_is_no_trap(fitted):
+    model = systems.fittable("NBODY", KIN_2=90, KIN_3=90, KOM_3=0)
+    assert planets.fit(model, fitted.toas).resids.chi2 == pytest.approx(
+        fitted.resids.chi2, abs=0.05
+    )
+    model.KIN_2.frozen = model.KIN_3.frozen = model.KOM_3.frozen = True
+    stuck = planets.fit(model, fitted.toas)
+    stuck.model.KIN_2.frozen = stuck.model.KIN_3.frozen = stuck.model.KOM_3.frozen = False
+    assert "has not converged" in notes(stuck)
+
+
 def test_a_fit_that_loses_the_phase_fails(observed):
     model = systems.fittable("NBODY", F0="160.8097 1")
     with pytest.raises(ConvergenceFailure, match=r"lost count|did not converge"):

@@ -1,8 +1,10 @@
 import json
 import subprocess
 import sys
+import time
 
 import pytest
+from emcee.backends import HDFBackend
 from pint.models import get_model, get_model_and_toas
 from pint.residuals import Residuals
 
@@ -113,6 +115,25 @@ def test_sample_warns_of_a_short_chain(answer, files, tmp_path):
         "a-chain.h5",
         "a-corner.png",
     ]
+
+
+def test_a_killed_sample_leaves_a_chain_and_no_process(files, tmp_path):
+    (tmp_path / "a.par").write_text(systems.par("NBODY", ["KIN_2"]))
+    command = [
+        sys.executable,
+        "-m",
+        "pint_perturbed_planets",
+        "sample",
+        "a.par",
+        files / "toas.tim",
+    ]
+    options = ["--jobs", "2", "--samples", "9999999"]
+    with subprocess.Popen(command + options, cwd=tmp_path, stdout=subprocess.PIPE) as process:
+        while process.poll() is None and not (tmp_path / "a-chain.h5").exists():
+            time.sleep(0.1)
+        process.kill()
+        process.communicate(timeout=60)  # a worker that lived on would hold the pipe open
+    assert HDFBackend(tmp_path / "a-chain.h5", read_only=True).iteration >= 50
 
 
 def test_convert_writes_each_record_of_a_catalogue(answer):
