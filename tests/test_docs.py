@@ -33,6 +33,7 @@ def test_par_examples(name):
         assert model.get_derived_params().count(" inclination = ") == 2
 
 
+@pytest.mark.thorough
 def test_command_examples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(planets.example_par(), "pulsar.par")
@@ -42,7 +43,7 @@ def test_command_examples(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("name", sorted(PAGES))
 def test_links(name):
-    for target in re.findall(r"\]\(([^)]+)\)", PAGES[name].read_text(encoding="utf-8")):
+    for target in re.findall(r"\]\((?!https:)([^)]+)\)", PAGES[name].read_text(encoding="utf-8")):
         path, _, heading = target.partition("#")
         page = PAGES[name].parent / path if path else PAGES[name]
         assert page.exists(), target

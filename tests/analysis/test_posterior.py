@@ -20,6 +20,7 @@ def test_the_likelihood_takes_vectors_and_quantities(fitted):
     assert likelihood({"ECC_2": 1.5}) == -np.inf
 
 
+@pytest.mark.thorough
 def test_the_posterior_matches_the_fit_where_it_is_gaussian(fitted):
     posterior, report = planets.sample(fitted.model, fitted.toas), planets.report(fitted)
     assert posterior.converged

@@ -42,6 +42,7 @@ def test_scan_passes_over_a_deeper_minimum_with_negative_masses():
     assert found.chi2.min() < found.fitter.resids.chi2
 
 
+@pytest.mark.thorough
 def test_a_spawned_process_pool_gives_the_same_scan(observed):
     model = systems.fittable("KMW")
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
@@ -57,7 +58,13 @@ def test_weigh_on_a_dask_cluster(observed, fitted):
     assert "frees no orbit" in " ".join(found.report.notes)
 
 
-@pytest.mark.parametrize(("inner", "outer", "node"), [(70, 110, 0), (50, 35, 50), (140, 160, -30)])
+@pytest.mark.parametrize(
+    ("inner", "outer", "node"),
+    [
+        (70, 110, 0),
+        *(pytest.param(*x, marks=pytest.mark.thorough) for x in [(50, 35, 50), (140, 160, -30)]),
+    ],
+)
 def test_weigh_finds_tilted_orbits(inner, outer, node):
     truth = systems.b1257("NBODY", KIN_2=inner, KIN_3=outer, KOM_3=node)
     toas = oracle.toas(truth, systems.decade(250), 0.3, seed=inner)
@@ -67,6 +74,7 @@ def test_weigh_finds_tilted_orbits(inner, outer, node):
     assert min(np.abs(x - [inner, outer]).max() for x in (tilts, 180 - tilts)) < 4
 
 
+@pytest.mark.thorough
 def test_weigh_finds_a_third_mass():
     bodies = [zoo.B, zoo.planet(152.5, 0.002, 0.03, 20, 40, -12), zoo.C]
     truth = systems.system(bodies)
@@ -77,6 +85,7 @@ def test_weigh_finds_a_third_mass():
     assert found.reports["KMW"].planet(2).mass is not None
 
 
+@pytest.mark.thorough
 def test_weigh_measures_the_pulsar_mass():
     truth = systems.b1257("NBODY", MPSR=1.7, KIN_2=20, KIN_3=10, KOM_3=10)
     toas = oracle.toas(truth, systems.decade(300), 0.02, seed=0)
@@ -84,6 +93,7 @@ def test_weigh_measures_the_pulsar_mass():
     assert abs(mass.value - 1.7 * u.M_sun) < 3 * mass.error < 0.1 * u.M_sun
 
 
+@pytest.mark.thorough
 def test_rival_geometries_are_listed():
     truth = systems.b1257("NBODY", KIN_2=60, KIN_3=60, KOM_3=0)
     found = planets.weigh(systems.fittable("KEPLER"), oracle.toas(truth, systems.decade(250), 4.0))
@@ -102,6 +112,7 @@ def test_no_interaction_gives_no_detection(seed):
     assert all(p.mass is None and p.mass_upper_limit > 0 for p in found.report.planets)
 
 
+@pytest.mark.thorough
 def test_errors_that_are_too_small_give_no_detection(quiet):
     model = systems.load(systems.fittable("KEPLER").as_parfile() + "EFAC MJD 40000 60000 0.2\n")
     found = planets.weigh(model, quiet)

@@ -117,6 +117,7 @@ def test_sample_warns_of_a_short_chain(answer, files, tmp_path):
     ]
 
 
+@pytest.mark.thorough
 def test_a_killed_sample_leaves_a_chain_and_no_process(files, tmp_path):
     (tmp_path / "a.par").write_text(systems.par("NBODY", ["KIN_2"]))
     command = [

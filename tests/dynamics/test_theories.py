@@ -21,7 +21,11 @@ def worst(model, one, other, indices=(2, 3)):
 
 @pytest.mark.parametrize(
     "changes",
-    [{}, {"ECC_2": 0, "ECC_3": 0, "TAU_3": 100}, {"MRATIO": 3e-6, "ECC": 0.2, "MRATIO_2": -4e-6}],
+    [
+        {},
+        {"ECC_2": 0, "ECC_3": 0, "TAU_3": 100},
+        pytest.param({"MRATIO": 3e-6, "ECC": 0.2, "MRATIO_2": -4e-6}, marks=pytest.mark.thorough),
+    ],
 )
 def test_the_compiled_path_solves_lagranges_equations(changes):
     model, toas = systems.b1257("KMW", **changes), oracle.barycentric(MJDS)

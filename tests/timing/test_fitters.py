@@ -76,7 +76,8 @@ def injected(wideband):
     "name",
     [
         *("WLSFitter", "DownhillWLSFitter", "GLSFitter", "DownhillGLSFitter"),
-        *("WidebandTOAFitter", "WidebandDownhillFitter"),
+        pytest.param("WidebandTOAFitter", marks=pytest.mark.thorough),
+        pytest.param("WidebandDownhillFitter", marks=pytest.mark.thorough),
     ],
 )
 def test_planets_injected_into_real_toas_are_recovered(name):
@@ -93,7 +94,7 @@ def test_planets_injected_into_real_toas_are_recovered(name):
     assert report.planet(2).mass.error < 0.05 * report.planet(2).mass.value
 
 
-@pytest.mark.parametrize("wideband", [False, True])
+@pytest.mark.parametrize("wideband", [False, pytest.param(True, marks=pytest.mark.thorough)])
 def test_the_likelihood_is_pints_chi2_under_the_noise_model(wideband):
     truth, toas = injected(wideband)
     likelihood, model = planets.Likelihood(truth, toas), deepcopy(truth)
