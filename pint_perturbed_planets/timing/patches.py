@@ -1,13 +1,17 @@
-"""Every adjustment to PINT's own behaviour. Each leaves other models exactly as they were."""
+"""Every adjustment to PINT's own behaviour. None changes a result for another model."""
 
 from __future__ import annotations
 
+import atexit
+import gc
 import re
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 from contextvars import ContextVar
 from copy import copy
 from functools import wraps
-from io import StringIO
+from io import StringIO, TextIOWrapper
 from operator import is_
 from pathlib import Path
 from typing import Any
@@ -36,6 +40,19 @@ def apply() -> None:
         (Spindown, "d_spindown_phase_d_delay", _spin_rate),
     ):
         setattr(owner, name, _wrapped(getattr(owner, name), replacement))
+    atexit.register(_flush_pintempo)
+
+
+def _flush_pintempo() -> None:
+    """pintempo never closes its ``--outfile``.
+
+    If a reference cycle still holds that file when Python exits, its text is lost.
+    """
+    if "pint.scripts.pintempo" in sys.modules:
+        for file in gc.get_objects():
+            if type(file) is TextIOWrapper:
+                with suppress(ValueError, OSError):  # closed, or a broken pipe
+                    file.flush()
 
 
 def _wrapped(original: Callable[..., Any], replacement: Callable[..., Any]) -> Callable[..., Any]:

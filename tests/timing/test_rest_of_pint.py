@@ -1,5 +1,7 @@
 """PINT's scripts and tools, on a model of planets."""
 
+import subprocess
+import sys
 from concurrent.futures import ProcessPoolExecutor
 from copy import deepcopy
 from importlib import import_module
@@ -25,12 +27,16 @@ def script(name, *arguments):
     import_module(f"pint.scripts.{name}").main([str(x) for x in arguments])
 
 
-def test_pintempo(files, tmp_path, fitted, capsys):
-    script("pintempo", files / "nbody.par", files / "toas.tim", "--outfile", tmp_path / "out.par")
+def test_pintempo(files, tmp_path, fitted):
+    """With no garbage collection, pintempo's output file is sure to be left open at exit."""
+    code = "import gc; gc.disable(); from pint.scripts.pintempo import main; main()"
+    command = [sys.executable, "-c", code, files / "nbody.par", files / "toas.tim"]
+    command += ["--outfile", tmp_path / "out.par"]
+    done = subprocess.run(command, capture_output=True, text=True, env=systems.environment())
     assert get_model(tmp_path / "out.par").KIN_2.value == pytest.approx(
         fitted.model.KIN_2.value, abs=0.05
     )
-    assert "Planet 2 mass" in capsys.readouterr().out
+    assert "Planet 2 mass" in done.stdout
 
 
 def test_zima(files, tmp_path):
