@@ -20,14 +20,21 @@ from ..timing.checks import ImpossibleSystem
 from ..timing.keywords import DRIFTS, keyword, split
 from ..timing.snapshot import Snapshot, component_of, take
 from .fitting import converge, set_planets
-from .optimiser import Linearised, is_orbital, regular
+from .optimiser import Linearised, Optimum, is_orbital, regular
 from .problem import Problem
 
 #: The fall in χ² that counts as a detection: five standard deviations, for one parameter.
 DETECTION = 25.0
+#: The linear fall in χ² from which a pair is worth a full search.
+PROMISING = 12.0
 _TRIAL_TAUS = np.arange(0.0, 360.0, 15.0)
 
 Pair = tuple[int, int]
+
+
+def stands_out(simpler: Optimum, richer: Optimum, dof: int) -> bool:
+    """Whether a fall in χ² is a detection, allowing for errors that are too small."""
+    return simpler.chi2 - richer.chi2 > DETECTION * max(richer.chi2 / dof, 1.0)
 
 
 def upper_limit(value: float, error: float) -> float:
@@ -91,9 +98,10 @@ def by_period(snapshot: Snapshot, planets: Collection[int]) -> list[int]:
 
 
 def may_interact(snapshot: Snapshot) -> list[int]:
-    """The planets that can be given a mass, from the inside out."""
+    """The planets that have no mass and can be given one, from the inside out."""
     drifting = {split(name)[1] for name in snapshot.values if split(name)[0] in DRIFTS}
-    return by_period(snapshot, set(snapshot.indices) - drifting)
+    massless = {i for i in snapshot.indices if not snapshot.mass_keyword(i)}
+    return by_period(snapshot, massless - drifting)
 
 
 def weightless_pair(snapshot: Snapshot, pair: Pair, tau: float) -> Snapshot:
@@ -117,7 +125,7 @@ class Evidence:
 
 
 def evidence(problem: Problem, snapshot: Snapshot, names: Sequence[str]) -> list[Evidence]:
-    """The evidence for each pair's pulls beyond a Keplerian fit, the strongest first."""
+    """The evidence for the pulls of each pair that a fit leaves massless, the strongest first."""
     found = []
     for pair in combinations(may_interact(snapshot), 2):
         start, free = with_orbits_free(snapshot, names, pair)
@@ -127,7 +135,7 @@ def evidence(problem: Problem, snapshot: Snapshot, names: Sequence[str]) -> list
         masses, gains, limits = [keyword("MRATIO", i) for i in pair], [], []
         try:
             trials = [problem.at(weightless_pair(start, pair, tau)) for tau in _TRIAL_TAUS]
-        except ImpossibleSystem:  # their orbits cross
+        except ImpossibleSystem:  # orbits cross, or a mass is too great for KMW
             continue
         for trial in trials:
             signals = np.array([local.unexplained(x) for x in problem.jacobian(trial, masses).T])
@@ -138,7 +146,7 @@ def evidence(problem: Problem, snapshot: Snapshot, names: Sequence[str]) -> list
             best, errors = covariance @ signals @ data, np.sqrt(np.diag(covariance))
             limits.append(np.array(list(map(upper_limit, best, errors))) / lengths)
         found.append(Evidence(pair, max(gains), np.max(limits, axis=0)))
-    if not found:
+    if not found and not snapshot.system().massive:
         raise TimingModelError(
             "No two planets can be given masses: their orbits cross, or one has PBDOT or its "
             "like. Check PB and ECC, or remove the drift."

@@ -29,7 +29,7 @@ Orientation = Mapping[str, float]
 _INCLINATIONS = (10.0, 20.0, 35.0, 55.0, 78.0)
 _NODES = np.arange(-180.0, 180.0, 20.0)
 _BATCHES = 24
-_FULL_FITS = 16
+_FULL_FITS, _REFINED = 16, 8
 _FIRST_ITERATIONS = 12
 
 
@@ -113,7 +113,9 @@ class Search:
         hopeful = [fit for fit in fits if fit.chi2 <= fits[0].chi2 + abs(reach)]
         twins = _twins(fits[0], list(grid[0]))
         task = partial(_finish, self.problem, fits[0].chi2)
-        return _distinct([fit for fit in runner.map("Refining", task, hopeful + twins) if fit])
+        return _distinct(
+            [fit for fit in runner.map("Refining", task, hopeful[:_REFINED] + twins) if fit]
+        )
 
 
 def _finish(problem: Problem, best: float, fit: Optimum) -> Optimum | None:

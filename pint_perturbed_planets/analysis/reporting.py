@@ -80,6 +80,11 @@ def report(fitter: Fitter, *, pulsar_mass_error: u.Quantity | None = None) -> Re
         errors = dict(zip(names, np.sqrt(np.diag(covariance)), strict=True))
         notes += _bias(problem, snapshot, errors, planets)
     pulsar = spread.system.gm0 * (snapshot.values["MPSR"] / value(spread.system.gm0))
+    if exact and (spread.error(pulsar) or 0) > value(pulsar) / _SIGNIFICANT:
+        notes.append(
+            "These TOAs hardly measure the pulsar's mass, and the planets' masses scale with it. "
+            "Freeze MPSR."
+        )
     return Report(
         snapshot.dynamics,
         chi2,
@@ -102,7 +107,8 @@ def _quality(chi2: float, dof: int) -> Iterator[str]:
         yield (
             f"The fit is poor: reduced χ² is {chi2 / dof:.3g}. The errors take the TOAs' errors "
             f"as true and are not scaled, so they may be {sqrt(chi2 / dof):.2g} times too small, "
-            "and the masses may be biased. Check the noise model, MPSR and the number of planets."
+            "and the masses may be biased, or from a false minimum. Check the noise model, MPSR "
+            "and the number of planets."
         )
 
 

@@ -16,23 +16,25 @@ from pint.models.timing_model import TimingModel
 from pint.toa import TOAs
 
 from ..dynamics.masses import jacobi_orbits, mass_ratio
-from ..timing.checks import KMW_MOST_MRATIO
+from ..timing.checks import KMW_MOST_MRATIO, ImpossibleSystem
 from ..timing.derived import EARTH_MASSES_PER_SUN, planet_of
-from ..timing.keywords import keyword
+from ..timing.keywords import keyword, split
 from ..timing.snapshot import DEGREE, Snapshot, component_of, take
 from ..timing.switching import switched
 from .detection import (
     DETECTION,
+    PROMISING,
     Evidence,
     Pair,
     by_period,
     evidence,
     keplerian_fit,
-    may_interact,
     searchable,
+    stands_out,
 )
 from .fitting import adopt, converge
-from .geometries import Orientation, Search, listed, pair_grid, planet_grid
+from .geometries import Orientation, Search, listed, pair_grid
+from .growth import Growth
 from .optimiser import Optimum, minimise, regular
 from .problem import linearise
 from .reporting import is_poor, report
@@ -41,9 +43,9 @@ from .scanning import Scan, scan_pair
 from .tasks import Runner
 from .verdict import Geometry, Weighing
 
-#: The linear fall in χ² from which a pair is worth a full search.
-_PROMISING = 12.0
 _SCAN_STEPS = 36
+#: The reduced χ² beyond which the best geometry is taken for a false minimum.
+_HOPELESS = 100.0
 #: A geometry within this χ² of the best, two standard deviations, widens the errors.
 _RIVAL = 4.0
 
@@ -77,10 +79,10 @@ def weigh(
     work = _Work(model, toas, pulsar_mass, Runner(executor, progress))
     found = evidence(work.problem, work.plain.snapshot, work.plain.names)
     kepler = work.reports["KEPLER"]
-    if found[0].gain > _PROMISING or is_poor(kepler.chi2, kepler.dof):
+    if found[0].gain > PROMISING or is_poor(kepler.chi2, kepler.dof):
         scanned = work.scan(found[0].pair)
         fits = work.search(found[0].pair, scanned)
-        if fits and _stands_out(work.plain, fits[0], kepler.dof):
+        if fits and stands_out(work.plain, fits[0], kepler.dof):
             return work.detected(fits, scanned)
         if (
             scanned
@@ -91,11 +93,6 @@ def weigh(
                 "Check MPSR, and run 'psrplanets scan'."
             )
     return work.undetected(found)
-
-
-def _stands_out(simpler: Optimum, richer: Optimum, dof: int) -> bool:
-    """Whether a fall in χ² is a detection, allowing for errors that are too small."""
-    return simpler.chi2 - richer.chi2 > DETECTION * max(richer.chi2 / dof, 1.0)
 
 
 class _Work:
@@ -147,17 +144,7 @@ class _Work:
         guesses = list(_guesses(take(component_of(scanned.fitter.model)), pair)) if scanned else []
         search = Search(self.problem, replace(self.plain, snapshot=base), pair, self.free_mass)
         fits = search.run(pair_grid(pair), guesses, self.runner)
-        others = [i for i in may_interact(base) if i not in pair]
-        while fits and others:
-            searches = {i: Search(self.problem, fits[0], [i], self.free_mass) for i in others}
-            strengths = {i: searches[i].strength(planet_grid(i)) for i in others}
-            others.remove(index := max(others, key=strengths.__getitem__))
-            if strengths[index] < DETECTION / 4:
-                break
-            richer = searches[index].run(planet_grid(index), [], self.runner)
-            if richer and _stands_out(fits[0], richer[0], self.problem.dof):
-                fits = richer
-        return fits
+        return Growth(self.problem, self.free_mass, self.runner).complete(fits)
 
     def _model(self, fit: Optimum) -> TimingModel:
         model = deepcopy(self.model)
@@ -166,11 +153,15 @@ class _Work:
 
     def detected(self, fits: Sequence[Optimum], scanned: Scan | None) -> Weighing:
         """The result, from ``NBODY`` fits of which the first is the best."""
-        massive = [planet.index for planet in fits[0].snapshot.system().massive]
-        if scanned and len(massive) > 2 and not self._is_heavy(massive):
-            self.fitters["KMW"] = converge(
-                self._model(self._planar(fits[0])), self.toas, self.given
+        if (misfit := fits[0].chi2 / self.problem.dof) > _HOPELESS:
+            raise ConvergenceFailure(
+                f"No geometry fits: the best has a reduced χ² of {misfit:.3g}, so its masses mean "
+                "nothing. Check that the par file phase-connects the TOAs and holds every planet, "
+                "and check the noise model and MPSR. Strong pulls may need a shorter span at first."
             )
+        massive = [planet.index for planet in fits[0].snapshot.system().massive]
+        if len(massive) > 2:
+            self._fit_planar(fits[0])
         elif scanned:
             self.fitters["KMW"] = scanned.fitter
         self.fitters["NBODY"] = converge(self._model(fits[0]), self.toas, self.given)
@@ -188,13 +179,17 @@ class _Work:
         self.reports["NBODY"] = _widened(self.reports["NBODY"], fits)
         return self._result("NBODY", scanned, geometries)
 
-    def _planar(self, fit: Optimum) -> Optimum:
-        """The ``KMW`` fit of the same planets."""
-        names = [n.replace("KIN", "MRATIO").replace("KOM", "TAU") for n in fit.names if n != "MPSR"]
-        start = switched(fit.snapshot, "KMW")[0].having(
-            {"MPSR": self.plain.snapshot.values["MPSR"]}
-        )
-        return minimise(self.problem, start, names)
+    def _fit_planar(self, fit: Optimum) -> None:
+        """Add the ``KMW`` fit of the same planets, if there is one."""
+        planar = {"KIN": "MRATIO", "KOM": "TAU"}
+        parts = (split(name) for name in fit.names if name != "MPSR")
+        names = [keyword(planar.get(base, base), index) for base, index in parts]
+        assumed = {"MPSR": self.plain.snapshot.values["MPSR"]}
+        try:
+            best = minimise(self.problem, switched(fit.snapshot, "KMW")[0].having(assumed), names)
+            self.fitters["KMW"] = converge(self._model(best), self.toas, self.given)
+        except (ConvergenceFailure, ImpossibleSystem):
+            self.notes.append("KMW has no fit of all these masses.")
 
     def undetected(self, found: Sequence[Evidence]) -> Weighing:
         """The Keplerian result, with the tightest limit that any partner puts on each planet."""

@@ -7,7 +7,7 @@ import astropy.units as u
 import numpy as np
 import pytest
 from dask.distributed import Client
-from pint.exceptions import TimingModelError
+from pint.exceptions import ConvergenceFailure, TimingModelError
 
 import pint_perturbed_planets as planets
 from notebooks import oracle
@@ -75,8 +75,16 @@ def test_weigh_finds_tilted_orbits(inner, outer, node):
 
 
 @pytest.mark.thorough
-def test_weigh_finds_a_third_mass():
-    bodies = [zoo.B, zoo.planet(152.5, 0.002, 0.03, 20, 40, -12), zoo.C]
+@pytest.mark.parametrize(
+    "more",
+    [
+        [zoo.planet(152.5, 0.002, 0.03, 20, 40, -12)],
+        [zoo.planet(300, 4e-3, 0.02, 20, 40), zoo.planet(461, 5e-3, 0.03, 200, 45, 5)],
+    ],
+    ids=["a third planet", "a second pair"],
+)
+def test_weigh_finds_further_masses(more):
+    bodies = [zoo.B, *more, zoo.C]
     truth = systems.system(bodies)
     toas = oracle.toas(truth, systems.decade(250), 0.3, seed=0)
     plain = [{k: x for k, x in body.items() if k not in ("KIN", "KOM")} for body in bodies]
@@ -118,6 +126,13 @@ def test_errors_that_are_too_small_give_no_detection(quiet):
     found = planets.weigh(model, quiet)
     assert not found.detected
     assert "The fit is poor" in str(found)
+
+
+@pytest.mark.thorough
+def test_a_hopeless_fit_gives_no_masses(observed):
+    model = systems.load(systems.fittable("KEPLER").as_parfile() + "EFAC MJD 40000 60000 0.05\n")
+    with pytest.raises(ConvergenceFailure, match="No geometry fits"):
+        planets.weigh(model, observed)
 
 
 def test_a_lone_planet_cannot_be_weighed(quiet):
