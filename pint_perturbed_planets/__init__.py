@@ -6,7 +6,10 @@ The names in ``__all__`` are the whole public API. Each is imported on first use
 from importlib import import_module
 from typing import Any
 
-from ._autoload import register_with_pint
+try:
+    from ._autoload import register_with_pint
+except ModuleNotFoundError:  # the wheel moves that file to the top level
+    from _psrplanets_autoload import register_with_pint  # type: ignore[no-redef]
 
 __version__ = "0.1.0"
 

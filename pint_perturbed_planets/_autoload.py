@@ -1,6 +1,6 @@
 """Registers the plugin when ``pint.models`` is imported, and imports nothing before that.
 
-The wheel also installs this file as the top-level module ``_psrplanets_autoload``,
+The wheel installs this file as the top-level module ``_psrplanets_autoload``,
 which ``psrplanets.pth`` runs at start-up. So it must not import its own package.
 """
 
