@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from copy import copy
 from math import sqrt
-from typing import Any
+from typing import Any, SupportsIndex, cast
 
 import astropy.units as u
 import numpy as np
@@ -46,8 +46,10 @@ class BinaryPlanets(PulsarBinary):
         self._first_orbit: FirstOrbit | None = None
         self._last_times: Array | None = None
 
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_first_orbit": None, "_last_times": None}
+    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[Any, ...]:
+        # Not __getstate__: on Python 3.10 the model would take that method for its own.
+        build, arguments, state, *_ = cast(tuple[Any, ...], super().__reduce_ex__(protocol))
+        return build, arguments, state | {"_first_orbit": None, "_last_times": None}
 
     def setup(self) -> None:
         """Read the par file's lines, fill in defaults and register the derivatives."""

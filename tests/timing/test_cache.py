@@ -92,6 +92,12 @@ def test_it_is_never_stale(how, twin, epochs):
         np.testing.assert_allclose(ours, theirs, rtol=1e-9)
 
 
+def test_the_component_has_no_hook_that_the_model_would_borrow():
+    """A model looks up what it lacks in its components, and Python 3.10 lacks these."""
+    component = type(systems.b1257().components["BinaryPlanets"])
+    assert not {"__getstate__", "__setstate__", "__deepcopy__"} & set(vars(component))
+
+
 def test_models_can_be_used_from_several_threads(epochs):
     models = [systems.fittable(d, A1_2=x) for d in ("KMW", "NBODY") for x in (0.0012, 0.0013)]
     expected = [pickle.loads(pickle.dumps(model)).designmatrix(epochs)[0] for model in models]
