@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Collection
-from contextlib import suppress
 from copy import deepcopy
 
 import astropy.units as u
@@ -58,7 +57,7 @@ def converge(model: TimingModel, toas: TOAs, prefit: TimingModel) -> Fitter:
         _descend(model, toas)
         fitter.model = model
         # With no steps to take, PINT fits any free noise parameters and fills in the errors.
-        with warnings.catch_warnings(), suppress(ConvergenceFailure):
+        with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Convergence not detected")
             warnings.filterwarnings("ignore", "Method Nelder-Mead")
             fitter.fit_toas(maxiter=0, noisefit_method="Nelder-Mead")
