@@ -55,6 +55,8 @@ def _command(commands: Any, name: str, summary: str, example: str, files: int) -
     add("--overwrite", action="store_true", help="replace results that are already there")
     add("--json", action="store_true", help="print one JSON object, and nothing else")
     add("--verbose", action="store_true", help="show PINT's log, and the traceback of an error")
+    if name in (*_NOISE, "simulate"):
+        add("--ephem", metavar="NAME", help="solar-system ephemeris, in place of the par file's")
     if name in _NOISE:
         add(
             "--noise", type=str.lower, choices=("auto", "par"), default=_NOISE[name],
@@ -178,8 +180,8 @@ def parser() -> ArgumentParser:
     ).add_argument
     add(
         "--to", "--dynamics", type=str.upper,
-        choices=("KMW", "NBODY", "KEPLER", "TEMPO", "BT1P", "BT2P"),
-        help="dynamics to switch to; the last three each write the TEMPO model that fits",
+        choices=("KMW", "NBODY", "KEPLER", "TEMPO2", "TEMPO", "BT1P", "BT2P"),
+        help="dynamics to switch to, or the program to write for (the last three are TEMPO)",
     )  # fmt: skip
     add("--first", type=whole, metavar="N", help="number this planet first, for pintk to fold on")
     add("--psr", metavar="NAME", help="the pulsar to take from a catalogue (every binary)")

@@ -11,8 +11,6 @@ from io import BytesIO
 from pathlib import Path
 from typing import Any
 
-from pint.models.timing_model import TimingModel
-
 from ..analysis.noise.summary import NoiseSummary
 from ..display.figures import Plate, drawn
 from ..display.page import page
@@ -24,11 +22,6 @@ from ..files.tim_writing import tim_text
 
 #: A subcommand's answer, as text and for JSON.
 Answer = tuple[str, dict[str, Any]]
-
-
-def par_text(model: TimingModel) -> str:
-    """A model as a par file."""
-    return str(model.as_parfile(include_info=False))
 
 
 class Output:

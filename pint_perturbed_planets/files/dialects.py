@@ -25,9 +25,10 @@ from ..timing.keywords import (
     split,
 )
 from ..timing.patches import is_binary_keyword
-from ..timing.reading import NUMBER, is_ours, is_placeholder, standard_number
+from ..timing.reading import is_ours, is_placeholder
 from ..timing.switching import not_carried
 from .catalogue import Rows
+from .rows import find, numbers, positive, rewrite
 
 #: TEMPO's name for a model of one, two and three orbits.
 TEMPO_MODELS = ("BT", "BT1P", "BT2P")
@@ -42,66 +43,39 @@ _STELLAR = 0.15
 _LARGEST_P1 = Decimal("1e-8")
 
 
-def _find(rows: Rows, *names: str) -> list[str] | None:
-    return next((row for row in rows if row[0] in names and len(row) > 1), None)
-
-
-def _numbers(row: list[str]) -> tuple[Decimal, str, Decimal | None]:
-    """A row's value, fit flag and error."""
-    if not all(map(NUMBER.fullmatch, row[1:4])):
-        raise TimingModelError(f"{row[0]} holds '{' '.join(row[1:])}'. Give finite numbers.")
-    value, *rest = (Decimal(standard_number(word)) for word in row[1:4])
-    flag = row[2] if row[2:3] in (["0"], ["1"]) else "0"
-    return value, flag, rest[-1] if len(rest) == 2 or (rest and row[2] != flag) else None
-
-
-def _rewrite(row: list[str], name: str, value: Decimal | float, slope: Decimal | float) -> None:
-    """Give a row another keyword and value, with its flag and its error carried over."""
-    _, flag, error = _numbers(row)
-    row[:] = [name, str(value), flag]
-    if error is not None:
-        row.append(f"{abs(float(slope) * float(error)):.6e}")
-
-
-def _positive(row: list[str]) -> Decimal:
-    if (value := _numbers(row)[0]) <= 0:
-        raise TimingModelError(f"{row[0]} is {value}. It must be positive.")
-    return value
-
-
 def _agree(period: list[str], frequency: list[str]) -> bool:
     """Whether a period and a frequency are the same, to the digits that each has."""
-    p, f = _positive(period), _positive(frequency)
+    p, f = positive(period), positive(frequency)
     steps = [Decimal(1).scaleb(int(x.as_tuple().exponent)) for x in (p, f)]
     return abs(p * f - 1) <= max(steps[0] / p + steps[1] / f, Decimal("1e-15"))
 
 
 def spin_frequencies(rows: Rows) -> None:
     """Turn P0 and P1, which PINT does not read, into F0 and F1, unless those are there too."""
-    p0, p1 = _find(rows, "P0", "P"), _find(rows, "P1", "PDOT")
-    if p0 and (f0 := _find(rows, "F0")):
+    p0, p1 = find(rows, "P0", "P"), find(rows, "P1", "PDOT")
+    if p0 and (f0 := find(rows, "F0")):
         if not _agree(p0, f0):
             raise TimingModelError(f"{p0[0]} and F0 give different spins. Keep one.")
         rows.remove(p0)
         p0 = None
-    if p1 and _find(rows, "F1"):
+    if p1 and find(rows, "F1"):
         rows.remove(p1)
         p1 = None
     if p0:
-        period = _positive(p0)
-        _rewrite(p0, "F0", 1 / period, period**-2)
-    if p1 and (f0 := _find(rows, "F0")):
-        rate = _numbers(p1)[0]
-        slope = -(_positive(f0) ** 2) * Decimal("1e-15" if abs(rate) > _LARGEST_P1 else 1)
-        _rewrite(p1, "F1", rate * slope, slope)
+        period = positive(p0)
+        rewrite(p0, "F0", 1 / period, period**-2)
+    if p1 and (f0 := find(rows, "F0")):
+        rate = numbers(p1)[0]
+        slope = -(positive(f0) ** 2) * Decimal("1e-15" if abs(rate) > _LARGEST_P1 else 1)
+        rewrite(p1, "F1", rate * slope, slope)
 
 
 def time_scale(rows: Rows) -> None:
     """Name the time scale where tempo2's ``EPHVER 5`` implies it. Its ``SI`` is TCB."""
-    version = _find(rows, "EPHVER")
-    if (units := _find(rows, "UNITS")) and units[1] == "SI":
+    version = find(rows, "EPHVER")
+    if (units := find(rows, "UNITS")) and units[1] == "SI":
         units[1] = "TCB"
-    if version and version[1] == "5" and not _find(rows, "UNITS"):
+    if version and version[1] == "5" and not find(rows, "UNITS"):
         rows.append(["UNITS", "TCB"])
     rows[:] = [row for row in rows if row[0] != "EPHVER"]
 
@@ -110,7 +84,7 @@ def tim_jumps(rows: Rows) -> None:
     """Tie each of TEMPO's ``JUMP_1`` lines to its block of the tim file. TEMPO fits them all."""
     for row in rows:
         if (match := re.fullmatch(r"JUMP_(\d+)", row[0])) and row[1:]:
-            _, flag, error = _numbers(row)
+            _, flag, error = numbers(row)
             flag = flag if row[2:3] == [flag] else "1"
             row[:] = [
                 "JUMP",
@@ -126,13 +100,14 @@ def orbits(
     rows: Rows, components: AllComponents, catalogued: bool, as_planets: bool | None
 ) -> None:
     """Rewrite another program's orbits as planets, or leave them to PINT: see `read_par`."""
-    binary, outer = _find(rows, "BINARY"), _find(rows, "BINARY2")
+    binary, outer = find(rows, "BINARY"), find(rows, "BINARY2")
     further = [row[0] for row in rows if split(row[0])[1] > 1 or row[0] == "DYNAMICS"]
     if binary is None:
-        if as_planets or further or _find(rows, "A1"):
+        if as_planets or further or find(rows, "A1"):
             raise TimingModelError(f"There is no BINARY line. Add BINARY {MODEL} and the orbits.")
         return
     model = binary[1]
+    _frequency_series(rows)
     if model == MODEL or (outer and outer[1] == MODEL):
         _periods(rows, first=1 if model == MODEL else 2)
         if outer and model == MODEL:
@@ -150,6 +125,14 @@ def orbits(
         )
 
 
+def _frequency_series(rows: Rows) -> None:
+    """tempo2 takes ``PB`` as the start of a series in ``FB1`` and so on. PINT needs ``FB0``."""
+    series = any(re.fullmatch(r"FB[1-9]\d*", row[0]) for row in rows)
+    if series and (period := find(rows, "PB")) and not find(rows, "FB0", "FB"):
+        frequency = 1 / (86400 * positive(period))
+        rewrite(period, "FB0", frequency, frequency / positive(period))
+
+
 def _foreign(rows: Rows, components: AllComponents) -> Rows:
     """The lines of other binary models."""
     return [r for r in rows if not is_ours(r[0]) and is_binary_keyword(components, r[0])]
@@ -163,18 +146,18 @@ def _stays(
         return not (catalogued or model in (*TEMPO_MODELS, "T2", "BTX") or _is_ephemeris(rows))
     if model not in ("BT", "T2"):
         return model in _PINT_MODELS and not (catalogued and as_planets is None)
-    period, frequency, x = _find(rows, "PB"), _find(rows, "FB0", "FB"), _find(rows, "A1")
+    period, frequency, x = find(rows, "PB"), find(rows, "FB0", "FB"), find(rows, "A1")
     if not (x and (period or frequency)):
         return False
-    days = _positive(period) if period else 1 / (86400 * _positive(frequency or []))
-    star = abs(float(_numbers(x)[0])) > _STELLAR * float(days) ** (2 / 3)
+    days = positive(period) if period else 1 / (86400 * positive(frequency or []))
+    star = abs(float(numbers(x)[0])) > _STELLAR * float(days) ** (2 / 3)
     lost = [r for r in _foreign(rows, components) if not is_placeholder(" ".join(r[1:]))]
     return star and (as_planets is False or ((model == "T2" or bool(lost)) and not catalogued))
 
 
 def _is_ephemeris(rows: Rows) -> bool:
     """Whether several orbits are as ``psrcat -e`` prints them, under the inner one's model."""
-    return bool(_find(rows, "PSRJ")) and not _find(rows, "DYNAMICS")
+    return bool(find(rows, "PSRJ")) and not find(rows, "DYNAMICS")
 
 
 def _drop(rows: Rows, dropped: Rows, tag: str) -> None:
@@ -194,7 +177,7 @@ def _outer_as_planet(rows: Rows, outer: list[str], components: AllComponents) ->
 
 
 def _as_planets(rows: Rows, binary: list[str], components: AllComponents, catalogued: bool) -> None:
-    model, outer = binary[1], _find(rows, "BINARY2")
+    model, outer = binary[1], find(rows, "BINARY2")
     if model not in (*TEMPO_MODELS, *_PINT_MODELS, *_OTHER_MODELS) and not catalogued:
         raise TimingModelError(f"BINARY {model} is unknown. Check its name.")
     binary[1:] = [MODEL]
@@ -205,14 +188,13 @@ def _as_planets(rows: Rows, binary: list[str], components: AllComponents, catalo
     _one_form(rows)
     if model not in TEMPO_MODELS:
         _inclinations(rows)
-    if model not in (*TEMPO_MODELS, "BTX") and not catalogued:
+    plain = model == "T2" and not any(split(row[0])[0] in MASS_ALIASES for row in rows)
+    if model not in (*TEMPO_MODELS, "BTX") and not (catalogued or plain):
         not_carried(f"{model}'s Shapiro and higher-order terms are not carried: fit again.")
     if model == "DDGR":
         not_carried("The OMDOT, GAMMA and PBDOT that DDGR derives from its masses are not carried.")
-    if model == "T2" and not _find(rows, "UNITS"):
-        warnings.warn("UNITS is taken as TDB. If tempo2 wrote this, add UNITS TCB.", stacklevel=2)
-    if (total := _find(rows, "MTOT")) and (companion := _find(rows, "M2")):
-        total[:] = ["MPSR", f"{_positive(total) - _numbers(companion)[0]}"]
+    if (total := find(rows, "MTOT")) and (companion := find(rows, "M2")):
+        total[:] = ["MPSR", f"{positive(total) - numbers(companion)[0]}"]
     later = [row for row in rows if split(row[0])[0] in DRIFTS and split(row[0])[1] > 1]
     _drop(rows, _foreign(rows, components) + (later if outer else []), "BINARY")
     _masses(rows, catalogued or _is_ephemeris(rows))
@@ -233,17 +215,17 @@ def _periods(rows: Rows, first: int) -> None:
     for row in list(rows):
         match = re.fullmatch(r"FB0?(?:_(\d))?", row[0])
         if match and first <= (index := int(match[1] or 1)):
-            frequency = _positive(row)
-            if _find(rows, keyword("PB", index)):
+            frequency = positive(row)
+            if find(rows, keyword("PB", index)):
                 rows.remove(row)
             else:
                 period = 1 / (86400 * frequency)
-                _rewrite(row, keyword("PB", index), period, period / frequency)
-            if index == 1 and (drift := _find(rows, "FB1")) and not _find(rows, "PBDOT"):
+                rewrite(row, keyword("PB", index), period, period / frequency)
+            if index == 1 and (drift := find(rows, "FB1")) and not find(rows, "PBDOT"):
                 slope = -(frequency**-2)
-                large = abs(_numbers(drift)[0] * slope) > LITERAL_RATE
+                large = abs(numbers(drift)[0] * slope) > LITERAL_RATE
                 slope *= 10**12 if large else 1
-                _rewrite(drift, "PBDOT", _numbers(drift)[0] * slope, slope)
+                rewrite(drift, "PBDOT", numbers(drift)[0] * slope, slope)
 
 
 def _inclinations(rows: Rows) -> None:
@@ -256,9 +238,9 @@ def _inclinations(rows: Rows) -> None:
             rows.remove(row)
             not_carried(f"{row[0]} is not carried: Kopeikin's terms are not modelled.")
         elif base == "KIN" and len(row) > 1:
-            angle = radians(_numbers(row)[0])
+            angle = radians(numbers(row)[0])
             not_carried(f"{row[0]} is carried as a mass, without Kopeikin's terms.")
-            _rewrite(row, keyword("SINI", index), sin(angle), radians(cos(angle)))
+            rewrite(row, keyword("SINI", index), sin(angle), radians(cos(angle)))
 
 
 def _masses(rows: Rows, catalogued: bool) -> None:
@@ -269,15 +251,15 @@ def _masses(rows: Rows, catalogued: bool) -> None:
         if not (split(row[0])[0] in MASS_ALIASES and is_placeholder(" ".join(row[1:])))
     ]
     masses = [row for row in rows if split(row[0])[0] in MASS_ALIASES and len(row) > 1]
-    ratio, first = _find(rows, "MASS_Q"), _find(rows, "M2")
+    ratio, first = find(rows, "MASS_Q"), find(rows, "M2")
     if ratio:
         rows.remove(ratio)
         if first:
-            rows.append(["MPSR", f"{_positive(first) / _positive(ratio):.5g}"])
-    if not masses or _find(rows, "DYNAMICS"):
+            rows.append(["MPSR", f"{positive(first) / positive(ratio):.5g}"])
+    if not masses or find(rows, "DYNAMICS"):
         return
     most = KMW_MOST_MRATIO * CANONICAL_MASS
-    heavy = any(split(row[0])[0] == "M2" and _numbers(row)[0] > most for row in masses)
+    heavy = any(split(row[0])[0] == "M2" and numbers(row)[0] > most for row in masses)
     drifting = any(split(row[0])[1] == 1 for row in masses) and any(
         split(row[0])[0] in DRIFTS and not is_placeholder(" ".join(row[1:])) for row in rows
     )

@@ -33,7 +33,8 @@ def missing_download(error: BaseException | None) -> str | None:
     if "load_kernel" in places:
         name = f"{str(places['load_kernel']['ephem']).lower()}.bsp"
         return (
-            f"The ephemeris {name} is not on this machine, and cannot be downloaded. Check EPHEM. "
+            f"The ephemeris {name} is not on this machine, and cannot be downloaded. Check EPHEM, "
+            "or name another with --ephem. "
             "With no network, copy astropy's download cache from a machine that has used it "
             "(astropy.utils.data.export_download_cache, then import_download_cache)."
         )

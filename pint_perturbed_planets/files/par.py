@@ -8,13 +8,15 @@ from io import StringIO
 
 from pint.exceptions import TimingModelError
 from pint.models.model_builder import ModelBuilder
-from pint.models.parameter import AngleParameter
-from pint.models.tcb_conversion import convert_tcb_tdb
 from pint.models.timing_model import TimingModel
 
+from ..timing.carried import MARK, carry
 from ..timing.reading import DECIMAL_COMMA, standard_number
-from . import catalogue, dialects
+from . import catalogue, dialects, tempo2_errors, tempo2_par, tidying
 from .catalogue import Rows
+from .origin import is_tempo2
+from .rows import find
+from .tcb import to_tdb
 from .text import FilePath, is_comment, read_lines
 
 _FREE_TEXT = ("PSR", "PSRJ", "PSRB", "INFO")
@@ -25,7 +27,11 @@ _NO_SPIN = "F0 is missing or not positive. Give F0 in Hz, or P0 in s."
 
 
 def read_par(
-    path: FilePath, *, psr: str | None = None, as_planets: bool | None = None
+    path: FilePath,
+    *,
+    psr: str | None = None,
+    as_planets: bool | None = None,
+    ephem: str | None = None,
 ) -> TimingModel:
     """A timing model, from a file in any common encoding and dialect.
 
@@ -43,21 +49,38 @@ def read_par(
         of ``T2`` and of a catalogue do, unless a star's orbit would lose terms. True turns
         every model's orbits into planets. False leaves a star's orbit in PINT's own model, with
         room for planets in ``BINARY2``.
+    ephem
+        A solar-system ephemeris to use in place of the file's, such as ``"DE440"``.
+
+    Returns
+    -------
+    TimingModel
+        In TDB and in PINT's conventions, whichever program wrote the file.
     """
-    rows = _rows(path)
+    spelled = _words(path)
+    rows = [[words[0].upper(), *words[1:]] for words in spelled]
     builder, catalogued = ModelBuilder(), catalogue.is_catalogue(rows)
+    tempo2, known = not catalogued and is_tempo2(spelled), builder.all_components
     try:
         if catalogued:
-            rows = catalogue.as_par(_record(rows, psr), builder.all_components)
-        rows = [_standard(row) for row in rows]
+            rows = catalogue.as_par(_record(rows, psr), known)
+        rows = [_standard(row) for row in tidying.without_statistics(rows, tempo2)]
+        rows, steps = tidying.last_of_each(rows, known), []
+        if tempo2:
+            tempo2_par.translate(rows)
+            steps = tempo2_errors.translate(rows)
+        rules = tidying.take_rules(rows)
+        if ephem:
+            _replace_ephemeris(rows, ephem)
         dialects.spin_frequencies(rows)
         dialects.time_scale(rows)
         dialects.tim_jumps(rows)
-        dialects.orbits(rows, builder.all_components, catalogued, as_planets)
+        dialects.orbits(rows, known, catalogued, as_planets)
+        rows = tidying.without_unknown(rows, known)
         if not any(row[0] == "F0" for row in rows):
             raise TimingModelError(_NO_SPIN)
         text = "\n".join(" ".join(_PINT_SPELLING.get(word, word) for word in row) for row in rows)
-        model = builder(StringIO(text), allow_tcb="raw", allow_T2=True)
+        model = builder(StringIO(text), allow_tcb="raw", allow_T2=True, allow_name_mixing=True)
     except TimingModelError as error:
         raise TimingModelError(f"{path}: {str(error).strip()}") from error
     except Exception as error:  # PINT's parsers raise many kinds, and seldom name the line
@@ -69,32 +92,42 @@ def read_par(
     if not ("F0" in model.params and (model.F0.value or 0) > 0):
         raise TimingModelError(f"{path}: {_NO_SPIN}")
     if model.UNITS.value == "TCB":
-        _to_tdb(model)
-        warnings.warn(f"{path} is converted from TCB to TDB. Fit it again.", stacklevel=2)
+        to_tdb(model)
+        rules.append(["BAT_UNITS", "TCB"])
+        warnings.warn(
+            f"{path} is converted from TCB to TDB, so every value that is written is in TDB.",
+            stacklevel=2,
+        )
+    carry(model, rules)
+    tempo2_errors.remember(model, steps)
     return model
 
 
-def _to_tdb(model: TimingModel) -> None:
-    """PINT's conversion, which by itself would shrink the errors of angles."""
-    angles = [model[name] for name in model.params if isinstance(model[name], AngleParameter)]
-    errors = [angle.uncertainty for angle in angles]
-    convert_tcb_tdb(model)
-    for angle, error in zip(angles, errors, strict=True):
-        if error is not None:
-            angle.uncertainty = error
+def _replace_ephemeris(rows: Rows, name: str) -> None:
+    new, old = _standard(["EPHEM", name.lower()]), find(rows, "EPHEM")
+    if old and old[1].lower() != name.lower():
+        warnings.warn(
+            f"The ephemeris is {new[1]}, in place of the par file's {old[1]}. The position will "
+            "move a little when it is fitted.",
+            stacklevel=3,
+        )
+    rows[:] = [*(row for row in rows if row[0] != "EPHEM"), new]
 
 
 def catalogued_binaries(path: FilePath) -> list[str]:
     """The names of the pulsars with orbits in a catalogue. A par file has none."""
-    rows = _rows(path)
+    rows = [[words[0].upper(), *words[1:]] for words in _words(path)]
     found = catalogue.records(rows) if catalogue.is_catalogue(rows) else []
     binaries = (record for record in found if any(row[0] == "BINARY" for row in record))
     return [name for record in binaries for name in catalogue.names(record)[:1]]
 
 
-def _rows(path: FilePath) -> Rows:
-    lines = (re.split(r"\s#", line)[0].split() for line in read_lines(path))
-    return [[words[0].upper(), *words[1:]] for words in lines if not is_comment(words)]
+def _words(path: FilePath) -> Rows:
+    """Those of each line that is no comment, as they are spelled."""
+    lines = (
+        re.split(r"\s#", line.removeprefix(f"{MARK} "))[0].split() for line in read_lines(path)
+    )
+    return [words for words in lines if not is_comment(words)]
 
 
 def _record(rows: Rows, psr: str | None) -> Rows:

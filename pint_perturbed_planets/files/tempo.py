@@ -48,13 +48,14 @@ def tempo_par(model: TimingModel) -> str:
     ]
     lines.append(f"{'BINARY':<15} {TEMPO_MODELS[len(snapshot.indices) - 1]:>25}")
     for number, index in enumerate(snapshot.indices, start=1):
-        lines += _orbit(model, snapshot, index, number)
-        if mass := snapshot.mass_keyword(index):
-            not_carried(f"{mass} is not carried: TEMPO's planets have no masses.")
+        lines += orbit_lines(model, snapshot, index, number)
     return "\n".join(lines) + "\n"
 
 
-def _orbit(model: TimingModel, snapshot: Snapshot, index: int, number: int) -> list[str]:
+def orbit_lines(model: TimingModel, snapshot: Snapshot, index: int, number: int) -> list[str]:
+    """One planet as TEMPO's orbit of this `number`."""
+    if mass := snapshot.mass_keyword(index):
+        not_carried(f"{mass} is not carried: Keplerian planets have no masses.")
     given = snapshot.elements(index)
     converted = split(given[2])[0] == "TASC" or snapshot.values[given[3]] < 0
     proper = snapshot.in_tasc_form(index).in_t0_form(index).values if converted else {}

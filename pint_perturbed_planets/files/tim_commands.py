@@ -36,6 +36,8 @@ _IGNORED = {
 _OTHERS = ("FORMAT", "INCLUDE", "END", "SKIP", "NOSKIP", "JUMP", "PHASE", "INFO")
 COMMANDS = (*_NUMBERS, *_NOT_IN_PINT, *_IGNORED, *_OTHERS)
 
+_GLUED = ": a C before the name comments out %s, as in tempo2. PINT would fit them."
+
 #: Each command's value, and the line that set it.
 Settings = dict[str, tuple[float, str]]
 
@@ -104,7 +106,7 @@ class Reader:
                 continue
             elif line[0] == "C" and not c_is_a_name and not (toa and toa.layout):
                 if toa and not file.dropping:
-                    self._glued(path, where)
+                    self._count(path, where, _GLUED)
                 continue
             if toa is None and words[0] == "I" and free_format(words[1:]):
                 self.notes[f"{where}: the mark I drops %s, as in tempo2."] += 1
@@ -114,6 +116,9 @@ class Reader:
                 if self._obey(words[0].upper(), words[1:], where, file):
                     name = _included(path, line, words, where)
                     self._read(name, (*parents, path.resolve()), file.ours)
+            elif words[0].startswith("-") and not NUMBER.fullmatch(words[0]):
+                if not file.dropping:
+                    self._stray_flag(path, where)
             elif not file.dropping:
                 refuse_commas(words[1:4], where)
                 raise ValueError(
@@ -124,8 +129,16 @@ class Reader:
         if file.dropping and parents:
             self._pint_stops = self._pint_stops or file.dropping
 
-    def _glued(self, path: Path, where: str) -> None:
-        text = ": a C before the name comments out %s, as in tempo2. PINT would fit them."
+    def _stray_flag(self, path: Path, where: str) -> None:
+        self._count(
+            path,
+            where,
+            ": a flag stands on a line of its own, after %s. It is dropped, as in tempo2. To apply "
+            "it, join it to the line above.",
+        )
+
+    def _count(self, path: Path, where: str, text: str) -> None:
+        """Count a TOA under one note for its whole file."""
         first = (
             note for note in self.notes if note.startswith(f"{path}, ") and note.endswith(text)
         )

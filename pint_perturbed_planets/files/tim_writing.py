@@ -10,6 +10,7 @@ from astropy.time import Time, TimeDelta
 from pint.observatory import get_observatory
 from pint.toa import TOAs, toa_commands
 
+from ..timing.masks import AGAIN
 from .text import is_comment
 
 #: Flags that the time, the name or another flag holds already.
@@ -30,7 +31,8 @@ def tim_text(toas: TOAs, commented: Collection[int] = ()) -> str:
             _digits(errors[row]),
         ]
         words.append(getattr(site, "tempo2_code", None) or site.name)
-        words += [f"-{key} {value}" for key, value in flags.items() if key not in _HELD]
+        pairs = ((key.partition(AGAIN)[0], value) for key, value in flags.items())
+        words += [f"-{key} {value}" for key, value in pairs if key not in _HELD]
         if turns is not None and turns[row]:
             words.append(f"-padd {float(turns[row])!r}")
         if numbers is not None and np.isfinite(numbers[row]):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import warnings
+
 import numpy as np
 from pint.models.jump import PhaseJump
 from pint.models.parameter import maskParameter
@@ -10,6 +12,8 @@ from pint.toa import TOAs
 
 #: PINT's flag for the number of the block that a TOA lies in.
 BLOCK = "-tim_jump"
+#: Parameters that hold over a range of time, and the keyword of its ends.
+_RANGED = {"DMX": "DMXR", "CMX": "CMXR", "SWXDM": "SWXR"}
 
 
 def add_mask(model: TimingModel, kind: type[Component], line: str) -> maskParameter:
@@ -48,3 +52,22 @@ def add_jumps(model: TimingModel, toas: TOAs) -> None:
         if jump is None:
             add_mask(model, PhaseJump, f"JUMP {BLOCK} {number} 0 {int(anchored)}")
             anchored = True
+
+
+def hold_empty(model: TimingModel, toas: TOAs) -> None:
+    """Freeze each free offset or ``DMX`` that has no TOAs, as tempo2 does, and say so."""
+    mjds, empty = toas.get_mjds().value, []
+    for name in model.free_params:
+        parameter, (prefix, _, number) = model[name], name.rpartition("_")
+        if isinstance(parameter, maskParameter) and not len(parameter.select_toa_mask(toas)):
+            words = (str(getattr(x, "value", x)) for x in parameter.key_value)
+            empty.append((name, " ".join([parameter.origin_name, parameter.key, *words])))
+        elif prefix in _RANGED:
+            first, last = (model[f"{_RANGED[prefix]}{end}_{number}"].value for end in (1, 2))
+            empty += [(name, name)] * (not np.any((first <= mjds) & (mjds <= last)))
+    for name, _ in empty:
+        model[name].frozen = True
+    if empty:
+        listed = ", ".join(line for _, line in empty[:4])
+        more = f" and {len(empty) - 4} more" * bool(empty[4:])
+        warnings.warn(f"No TOA lies under {listed}{more}, so that is held.", stacklevel=2)

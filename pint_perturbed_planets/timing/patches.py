@@ -21,11 +21,14 @@ import pint
 from pint.exceptions import TimingModelError, UnknownParameter
 from pint.models import model_builder
 from pint.models.astrometry import Astrometry
+from pint.models.parameter import maskParameter
 from pint.models.spindown import Spindown
 from pint.models.timing_model import AllComponents, TimingModel
 
 from .component import HAS_BINARY2, BinaryPlanets, BinaryPlanets2
+from .extras import add_extras, is_extra
 from .keywords import MODEL, new_parameter, split
+from .masks import REPEATED, flagged
 from .reading import is_ours, is_placeholder
 from .snapshot import planets_of
 
@@ -46,6 +49,7 @@ def apply() -> None:
         (TimingModel, "designmatrix", _design),
         (TimingModel, "d_phase_d_param", _column),
         (TimingModel, "get_deriv_funcs", _recall),
+        (maskParameter, "select_toa_mask", _select),
         (Spindown, "d_spindown_phase_d_delay", _recall),
         (Astrometry, "barycentric_radio_freq", _recall),
     ):
@@ -100,6 +104,10 @@ def _build(original: Any, builder: Any, parfile: Any, *args: Any, **kwargs: Any)
     """
     if isinstance(parfile, (str, StringIO, Path)):
         parfile = model_builder.parse_parfile(parfile)
+    if extras := {name: texts for name, texts in parfile.items() if is_extra(name)}:
+        rest = {name: texts for name, texts in parfile.items() if name not in extras}
+        add_extras(model := _build(original, builder, rest, *args, **kwargs), extras)
+        return model
     binary = kwargs.get("BINARY") or kwargs.get("force_binary_model")
     binary = binary or " ".join(parfile.get("BINARY", []))
     outer = _is_planets(kwargs.get("BINARY2") or " ".join(parfile.get("BINARY2", [])))
@@ -153,6 +161,14 @@ def _override(lines: dict[str, list[str]], name: str, value: Any) -> None:
     written = next((other for other in lines if split(other) == split(name)), name)
     rest = " ".join(lines.pop(written, [])[:1]).split()[1:]
     lines[name] = [" ".join([str(getattr(value, "mjd_long", value)), *rest])]
+
+
+def _select(original: Any, parameter: maskParameter, toas: Any) -> Any:
+    """A TOA that `read_tim` gave several values of a flag is selected by any of them."""
+    key = str(parameter.key).lstrip("-").lower()
+    if key in toas.table.meta.get(REPEATED, ()):
+        return np.flatnonzero(flagged(toas, key, str(parameter.key_value[0])))
+    return original(parameter, toas)
 
 
 def _guess(original: Any, *args: Any, **kwargs: Any) -> list[str]:

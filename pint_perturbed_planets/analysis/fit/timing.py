@@ -21,7 +21,8 @@ from ...dynamics.system import CANONICAL_MASS, DAY
 from ...inference.arrays import Array, Mask
 from ...inference.noise.terms import Noise
 from ...timing.editing import set_planets
-from ...timing.jumps import add_jumps
+from ...timing.jumps import add_jumps, hold_empty
+from ...timing.masks import subset
 from ...timing.patches import remembering
 from ...timing.sky import observer_on_sky
 from ...timing.snapshot import Snapshot, free_names, planets_of, take
@@ -65,6 +66,7 @@ class Timing:
         model.validate()
         model = deepcopy(model)
         add_jumps(model, toas)
+        hold_empty(model, toas)
         model.validate_toas(toas)
         return cls(model, toas)
 
@@ -72,7 +74,7 @@ class Timing:
         """The same with a model of its own, and perhaps only some rows."""
         twin = replace(self, model=deepcopy(self.model), notes=list(self.notes))
         if kept is not None and not kept.all():
-            twin.toas = self.toas[kept[: len(self.toas)]]
+            twin.toas = subset(self.toas, kept[: len(self.toas)])
             twin.known = {name: column[kept] for name, column in self.known.items()}
         return twin
 
@@ -221,4 +223,8 @@ class Timing:
         """Add a step to linear parameters."""
         for name, change in zip(names, step, strict=True):
             if name != "Offset":
-                self.model[name].value += change
+                parameter = self.model[name]
+                if getattr(parameter, "unit_scale", False):  # a bare number may be taken in 1e-12
+                    parameter.quantity = parameter.quantity + change * parameter.units
+                else:
+                    parameter.value += change

@@ -19,11 +19,12 @@ import pint_perturbed_planets as api
 from ...display.figures import OF_A_SEARCH
 from ...display.summaries import summary_of
 from ...dynamics.system import YEAR
+from ...files.par_writing import par_text
 from ...files.tim_writing import tim_text
 from ...timing.derived import mass_of
 from ...timing.reading import is_ours
 from ...timing.snapshot import component_of, take
-from ..output import Answer, Output, names, par_text
+from ..output import Answer, Output, names
 from ..workers import workers
 from .fitting import WEIGHING_FILES, save_weighing
 

@@ -14,8 +14,11 @@ import pint_perturbed_planets as api
 from ...dynamics.system import YEAR
 from ...files.dialects import TEMPO_MODELS
 from ...files.par import catalogued_binaries
+from ...files.par_writing import par_text
+from ...files.tempo2_writing import tempo2_par
 from ...files.tim_writing import tim_text
-from ..output import Answer, Output, par_text
+from ...timing.snapshot import planets_of
+from ..output import Answer, Output
 
 _MOST_SIMULATED = 1_000_000
 
@@ -29,7 +32,7 @@ def simulate(arguments: Namespace) -> Answer:
         raise ValueError(
             f"--{next(iter(given))} cannot be used with --tim, which sets it. Keep one."
         )
-    model = api.read_par(arguments.par)
+    model = api.read_par(arguments.par, ephem=arguments.ephem)
     if arguments.tim:
         epochs = api.read_tim(arguments.tim, model)
     else:
@@ -80,6 +83,11 @@ def convert(arguments: Namespace) -> Answer:
 
 
 def _converted(arguments: Namespace, name: str | None) -> str:
+    if arguments.to == "TEMPO2":  # it holds a star's orbit, or none, as well as planets
+        model = api.read_par(arguments.par, psr=name)
+        if planets_of(model):
+            model = api.switch_dynamics(model, "KEPLER")
+        return tempo2_par(api.put_first(model, arguments.first) if arguments.first else model)
     model = api.read_par(arguments.par, psr=name, as_planets=True)
     tempo = arguments.to in ("TEMPO", *TEMPO_MODELS)
     if arguments.to:

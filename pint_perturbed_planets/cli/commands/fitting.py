@@ -20,9 +20,10 @@ from ...analysis.sample.identity import began_under
 from ...analysis.weigh.result import Weighing
 from ...display.figures import OF_A_FIT, OF_A_POSTERIOR, OF_A_SCAN, Fit
 from ...display.summaries import summary_of
+from ...files.par_writing import par_text
 from ...inference.parallel import Runner
 from ...timing.editing import take_timing
-from ..output import Answer, Output, names, par_text
+from ..output import Answer, Output, names
 from ..workers import workers
 
 WEIGHING_FILES = [
@@ -33,7 +34,7 @@ WEIGHING_FILES = [
 
 def read(arguments: Namespace, **options: Any) -> tuple[TimingModel, TOAs]:
     """The command's model and TOAs."""
-    model = api.read_par(arguments.par, **options)
+    model = api.read_par(arguments.par, ephem=arguments.ephem, **options)
     return model, api.read_tim(arguments.tim, model)
 
 

@@ -1,0 +1,100 @@
+"""What a par file does to TOAs as they are read: its window, offsets, and added errors."""
+
+from __future__ import annotations
+
+import warnings
+from collections import Counter
+from decimal import Decimal
+from math import hypot
+
+from pint.exceptions import TimingModelError
+from pint.models.timing_model import TimingModel
+
+from ..timing.carried import rules_of, window_of
+from .tcb import mjd_in_tdb
+from .toa_lines import Toa, site
+
+#: Marks a TOA whose time, error or count of turns the reader has changed. A written tim file keeps
+#: it, so that nothing is applied twice.
+APPLIED = ("-rules", "applied")
+#: tempo2 lets a TOA lie this many days outside the window.
+_MARGIN = 1e-5
+
+
+def within_window(toas: list[tuple[Toa, str]], model: TimingModel) -> list[tuple[Toa, str]]:
+    """The TOAs that ``START`` and ``FINISH`` keep, if they have a flag of 1."""
+    start, finish = window_of(model)
+    kept = [pair for pair in toas if start - _MARGIN <= float(pair[0].mjd) <= finish + _MARGIN]
+    if dropped := len(toas) - len(kept):
+        warnings.warn(
+            f"START and FINISH have a flag of 1, so they drop {dropped} of {len(toas)} TOAs: those "
+            f"outside MJD {start:.2f} to {finish:.2f}. Remove the flags to fit them all.",
+            stacklevel=2,
+        )
+    return kept
+
+
+def apply_rules(toas: list[Toa], model: TimingModel) -> None:
+    """Carry out the model's other rules on each TOA that has not had them."""
+    fresh = [toa for toa in toas if APPLIED not in toa.flags]
+    for name, *words in rules_of(model):
+        for toa in fresh if name in _RULES else ():
+            before = toa.mjd, toa.error
+            try:
+                _RULES[name](toa, words)
+            except (ArithmeticError, IndexError, ValueError):
+                raise TimingModelError(f"{name} {' '.join(words)} cannot be read.") from None
+            if before != (toa.mjd, toa.error) and APPLIED not in toa.flags:
+                toa.flags.append(APPLIED)
+
+
+def _barycentric_units(toa: Toa, words: list[str]) -> None:
+    if toa.site == "barycenter":
+        toa.mjd = mjd_in_tdb(toa.mjd)
+
+
+def _time_offset(toa: Toa, words: list[str]) -> None:
+    """Two frequencies, two MJDs, a site, seconds and any flags. A zero sets no condition."""
+    low, high, first, last = map(float, words[:4])
+    inside = low < (toa.frequency or 1e99) < (high or 1e100) and first < toa.mjd < (last or 1e99)
+    flags = list(zip(words[6::2], words[7::2], strict=False))
+    here = words[4] == "0" or site(words[4], "TOFFSET").name == toa.site
+    if inside and here and (not flags or any(flag in toa.flags for flag in flags)):
+        toa.mjd += Decimal(words[5]) / 86400
+
+
+def _site_jump(toa: Toa, words: list[str]) -> None:
+    """Seconds that are added to the arrival times that a flag or a range selects."""
+    value = {"MJD": float(toa.mjd), "FREQ": toa.frequency}.get(words[0].upper())
+    if value is None and (words[0], words[1]) in toa.flags:
+        toa.mjd += Decimal(words[2]) / 86400
+    elif value is not None and float(words[1]) <= value < float(words[2]):
+        toa.mjd += Decimal(words[3]) / 86400
+
+
+def _integration_floor(toa: Toa, words: list[str]) -> None:
+    """log10 of an error in seconds, for an integration of one second."""
+    if (words[0], words[1]) in toa.flags:
+        seconds = dict(toa.flags).get("-tobs", "UNKNOWN")
+        seconds = "1" if seconds.upper() == "UNKNOWN" else seconds
+        toa.error = hypot(toa.error, 10 ** (float(words[2]) + 6) / float(seconds) ** 0.5)
+
+
+_RULES = {
+    "BAT_UNITS": _barycentric_units,
+    "TOFFSET": _time_offset,
+    "SATJUMP": _site_jump,
+    "TNSQ": _integration_floor,
+}
+
+
+def note_duplicates(toas: list[Toa]) -> None:
+    """Warn of TOAs that are there twice, as when a file is included twice."""
+    counts = Counter((toa.mjd, toa.frequency, toa.site, toa.error) for toa in toas)
+    if extra := len(toas) - len(counts):
+        warnings.warn(
+            f"{extra} of {len(toas)} TOAs are duplicates of others, the first at MJD "
+            f"{next(key[0] for key, n in counts.items() if n > 1):.5f}. Each counts twice, so "
+            "errors and limits are too tight. Remove them.",
+            stacklevel=2,
+        )

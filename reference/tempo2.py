@@ -1,0 +1,62 @@
+"""tempo2's own fit of a par and a tim file. `TEMPO2_PREFIX` names its conda environment."""
+
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from pint_perturbed_planets.files.tim_commands import files_of
+
+#: Seconds after which tempo2 is taken to hang, as it does when it iterates on B1257+12.
+_PATIENCE = 40
+
+
+def program():
+    """The executable and its data folder, or None where tempo2 is not installed."""
+    prefix = os.environ.get("TEMPO2_PREFIX")
+    found = Path(prefix, "bin", "tempo2") if prefix else shutil.which("tempo2")
+    if not (found and Path(found).exists()):
+        return None
+    return str(found), os.environ.get("TEMPO2", str(Path(found).parents[1] / "share" / "tempo2"))
+
+
+def fit(par, tim, ephem=None, refits=3):
+    """Its χ², TOAs, degrees of freedom, and each fitted value with its unscaled error.
+
+    It is None where tempo2 fails. Values are in the par file's own time scale, as text.
+    """
+    executable, data = program()
+    replaced = "NITS|EPHEM" if ephem else "NITS"
+    text = re.sub(rf"(?m)^({replaced})\s.*$", "", Path(par).read_text(errors="replace"))
+    text += f"\nNITS {refits}\n" + (f"EPHEM {ephem}\n" if ephem else "")
+    room = sum(path.read_bytes().count(b"\n") for path in files_of(Path(tim))) + 50
+    with TemporaryDirectory() as folder:
+        Path(folder, "in.par").write_text(text)
+        command = [executable, "-f", "in.par", str(Path(tim).absolute()), "-outpar", "out.par"]
+        command += ["-nobs", str(room), "-npsr", "1"]
+        environment = os.environ | {"TEMPO2": data, "OMP_NUM_THREADS": "1"}
+        try:
+            said = subprocess.run(
+                command, cwd=folder, env=environment, capture_output=True, timeout=_PATIENCE
+            ).stdout.decode(errors="replace")
+        except subprocess.TimeoutExpired:
+            return fit(par, tim, ephem, 1) if refits > 1 else None
+        found = re.findall(r"Chisqr/nfree = (\S+)/(\d+)", said)
+        if not (found and Path(folder, "out.par").exists()):
+            return None
+        rows = [line.split() for line in Path(folder, "out.par").read_text().splitlines()]
+    chi2, dof = float(found[-1][0]), int(found[-1][1])
+    scaled = "uncertainties multiplied by sqrt" in said
+    scale = (chi2 / dof) ** 0.5 if scaled and dof else 1.0
+    return {
+        "chi2": chi2,
+        "dof": dof,
+        "toas": int(re.findall(r"Number of points in fit = (\d+)", said)[-1]),
+        "fitted": {
+            row[0]: [row[1], float(row[3]) / scale]
+            for row in rows
+            if len(row) == 4 and row[2] == "1" and not row[1].startswith("-s")
+        },
+    }
