@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 
 import pint_perturbed_planets as planets
+from pint_perturbed_planets.files.notices import collecting
 from pint_perturbed_planets.files.tempo2_writing import tempo2_par
 from pint_perturbed_planets.files.tim_writing import tim_text
 from reference import tempo2
@@ -27,8 +27,7 @@ def _theirs(name: str) -> dict[str, Any] | None:
 
 def _ours(name: str) -> dict[str, Any]:
     par, tim = archives.files(name)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    with collecting() as said:
         try:
             model = planets.read_par(par, ephem=archives.EPHEM)
             fitter = planets.fit(model, planets.read_tim(tim, model))
@@ -42,7 +41,7 @@ def _ours(name: str) -> dict[str, Any]:
         "correlated": bool(model.has_correlated_errors),
         "wideband": bool(fitter.toas.wideband),
         "errors": {x: float(fitter.model[x].uncertainty_value) for x in free},
-        "warnings": sorted({str(w.message) for w in caught if w.category is UserWarning}),
+        "warnings": said,
     }
 
 

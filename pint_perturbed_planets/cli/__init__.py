@@ -20,7 +20,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         from .session import run  # PINT loads only now, so that --help is quick
 
-        return run(arguments)
+        status = run(arguments)
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:  # the reader has seen enough, and the files are written
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
     except KeyboardInterrupt:
         again = " Run the same command to go on." * (arguments.command in ("sample", "survey"))
         print(f"psrplanets: interrupted.{again}", file=sys.stderr)

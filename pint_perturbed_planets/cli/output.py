@@ -6,6 +6,7 @@ import os
 import re
 from argparse import Namespace
 from collections.abc import Iterable
+from contextlib import suppress
 from hashlib import sha256
 from io import BytesIO
 from pathlib import Path
@@ -45,9 +46,18 @@ class Output:
         existing = next(p for p in (self._folder, *self._folder.absolute().parents) if p.exists())
         if not (existing.is_dir() and os.access(existing, os.W_OK)):
             raise PermissionError(f"{existing} is not a folder that can be written. Change --out.")
-        for suffix in suffixes:
+        self._names = [name for suffix in suffixes for name in self._numbered(suffix)]
+        for suffix in self._names:
             if not (getattr(arguments, "no_plots", False) and suffix.endswith((".png", ".html"))):
                 self._claim(suffix)
+
+    def _numbered(self, suffix: str) -> list[str]:
+        """A suffix, or where it has # for a number, those of the files that are there."""
+        if "#" not in suffix:
+            return [suffix]
+        pattern = re.escape(f"{self._stem}-") + "(" + re.escape(suffix).replace(r"\#", r"\d+") + ")"
+        found = (re.fullmatch(pattern, path.name) for path in self._folder.glob("*"))
+        return sorted(match[1] for match in found if match)
 
     def path(self, suffix: str) -> Path:
         """Where a file goes."""
@@ -79,8 +89,8 @@ class Output:
         write_whole(path, data)
 
     def write_outliers(self, suffix: str, noise: NoiseSummary) -> None:
-        """Save the TOAs with the outliers commented out, if there are any."""
-        if noise.outliers:
+        """Save the TOAs, if any is an outlier or PINT alone would read any otherwise."""
+        if noise.needs_tim:
             self.write(suffix, tim_text(noise.toas, [outlier.row for outlier in noise.outliers]))
 
     def draw(self, prefix: str, plates: tuple[Plate, ...], shown: Any) -> None:
@@ -105,6 +115,10 @@ class Output:
 
     def answer(self, text: str, data: dict[str, Any]) -> Answer:
         """An answer, with the list of what was written."""
+        for suffix in self._names:  # what an earlier run wrote would pass for a result of this one
+            if self.path(suffix) not in self.written:
+                with suppress(FileExistsError):
+                    self._claim(suffix).unlink(missing_ok=True)
         files = [str(path) for path in self.written]
         listing = printable("Wrote " + "\n      ".join(files))
         return f"{text}\n\n{listing}".lstrip("\n"), data | {"files": files}

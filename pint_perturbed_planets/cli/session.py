@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import json
 import sys
-import warnings
 from argparse import Namespace
 from concurrent.futures import BrokenExecutor
 from contextlib import redirect_stdout
 from textwrap import fill
-from typing import Any
+from functools import partial
 
 from loguru import logger
 from pint import exceptions
@@ -17,10 +16,9 @@ from threadpoolctl import threadpool_limits
 
 from ..display.text import printable
 from ..files.downloads import missing_download
+from ..files.notices import collecting
 from .commands import COMMANDS
 
-#: Meant for programmers.
-_QUIET = (DeprecationWarning, PendingDeprecationWarning, FutureWarning, ResourceWarning)
 _MISTAKES = (
     ValueError,
     OSError,
@@ -37,27 +35,18 @@ def _say(kind: str, message: object) -> None:
 
 def run(arguments: Namespace) -> int:
     """Run a subcommand. Only its answer goes to standard output."""
-    seen = arguments.warnings = list[str]()
-
-    def warn(message: object, *_: Any, **__: Any) -> None:
-        if str(message) not in seen:
-            seen.append(str(message))
-            _say("warning", message)
-
     logger.remove()
     if arguments.verbose:
         logger.add(sys.stderr, level="INFO")
-    else:
-        logger.add(lambda line: warn(line.record["message"]), level="WARNING")
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
     try:
-        # The matrices are small, and the cores are better spent on whole fits.
-        with warnings.catch_warnings(), threadpool_limits(1), redirect_stdout(sys.stderr):
-            warnings.simplefilter("default")
-            for category in _QUIET:
-                warnings.simplefilter("ignore", category)
-            warnings.showwarning = warn
+        with (
+            collecting(partial(_say, "warning"), arguments.verbose) as seen,
+            threadpool_limits(1),  # the matrices are small: cores are better spent on whole fits
+            redirect_stdout(sys.stderr),
+        ):
+            arguments.warnings = seen
             text, data = COMMANDS[arguments.command](arguments)
     except _MISTAKES as error:
         if arguments.verbose:

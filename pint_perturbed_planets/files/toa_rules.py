@@ -10,7 +10,7 @@ from math import hypot
 from pint.exceptions import TimingModelError
 from pint.models.timing_model import TimingModel
 
-from ..timing.carried import rules_of, window_of
+from ..timing.carried import drop_rule, rules_of, window_of
 from .tcb import mjd_in_tdb
 from .toa_lines import Toa, site
 
@@ -37,6 +37,8 @@ def within_window(toas: list[tuple[Toa, str]], model: TimingModel) -> list[tuple
 def apply_rules(toas: list[Toa], model: TimingModel) -> None:
     """Carry out the model's other rules on each TOA that has not had them."""
     fresh = [toa for toa in toas if APPLIED not in toa.flags]
+    if all(toa.site != "barycenter" for toa in toas):  # a written file is clearer without it
+        drop_rule(model, "BAT_UNITS")
     for name, *words in rules_of(model):
         for toa in fresh if name in _RULES else ():
             before = toa.mjd, toa.error

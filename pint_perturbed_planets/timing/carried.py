@@ -20,7 +20,7 @@ class rulesParameter(strParameter):  # noqa: N801 - PINT finds a type by this su
 
     def as_parfile_line(self, format: str = "pint") -> str:
         """Each behind the `MARK`."""
-        return "".join(f"{MARK} {line}\n" for line in self.value.split(";"))
+        return "".join(f"{MARK} {line}\n" for line in self.value.split(";") if line)
 
 
 class WindowMJDParameter(MJDParameter):
@@ -47,6 +47,13 @@ def rules_of(model: TimingModel) -> list[list[str]]:
     """The words of each carried line, but for the window."""
     text = getattr(model, _NAME).value if _NAME in model.top_level_params else ""
     return [line.split() for line in text.split(";") if line]
+
+
+def drop_rule(model: TimingModel, name: str) -> None:
+    """Remove the carried lines with this keyword."""
+    if _NAME in model.top_level_params:
+        kept = [row for row in rules_of(model) if row[0] != name]
+        getattr(model, _NAME).value = ";".join(map(" ".join, kept))
 
 
 def window_of(model: TimingModel) -> tuple[float, float]:

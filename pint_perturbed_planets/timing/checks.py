@@ -8,6 +8,7 @@ from itertools import pairwise
 from math import hypot, isfinite
 
 import numpy as np
+from pint import utils
 from pint.exceptions import DegeneracyWarning, InvalidModelParameters, TimingModelError
 
 from ..dynamics.kernels.jet import Array, value
@@ -27,6 +28,17 @@ _FASTEST = 0.1
 
 class ImpossibleSystem(InvalidModelParameters, TimingModelError):
     """Values that describe no system. Downhill fitters back off from it."""
+
+
+def check_precision() -> None:
+    """Warn where numpy's long double is only a double, as on Windows and Apple silicon."""
+    if np.finfo(np.longdouble).eps > 2e-19 or not utils.check_longdouble_precision():
+        warnings.warn(
+            "This platform has no long double, so PINT holds each time only to about a "
+            "microsecond. That loss of precision can move masses by more than their errors. Use "
+            "x86-64, or Linux on ARM.",
+            stacklevel=2,
+        )
 
 
 def check_keywords(snapshot: Snapshot, given: Collection[str]) -> None:

@@ -20,6 +20,7 @@ from pint.toa import TOAs
 from ...dynamics.system import CANONICAL_MASS, DAY
 from ...inference.arrays import Array, Mask
 from ...inference.noise.terms import Noise
+from ...timing.checks import check_precision
 from ...timing.editing import set_planets
 from ...timing.jumps import add_jumps, hold_empty
 from ...timing.masks import subset
@@ -64,6 +65,7 @@ class Timing:
     def of(cls, model: TimingModel, toas: TOAs) -> Timing:
         """A checked copy of a user's model, with an offset for each JUMP of the tim file."""
         model.validate()
+        check_precision()
         model = deepcopy(model)
         add_jumps(model, toas)
         hold_empty(model, toas)

@@ -10,6 +10,7 @@ import numpy as np
 from pint.models.timing_model import TimingModel
 from pint.toa import TOAs
 
+from ...files.toa_rules import APPLIED
 from ...inference.arrays import Array
 from ...inference.noise.fitting import NoiseFit
 from ...inference.noise.spectra import PowerLaw
@@ -47,6 +48,12 @@ class NoiseSummary:
     def warnings(self) -> list[str]:
         """Those of `notes` that put the whole result in doubt."""
         return [] if self.toas is None else _too_many(len(self.outliers), len(self.toas))
+
+    @property
+    def needs_tim(self) -> bool:
+        """Whether the par file needs other TOAs than the tim file gives to PINT alone."""
+        flags = () if self.toas is None else self.toas.table["flags"]
+        return bool(self.outliers) or any(APPLIED[0][1:] in row for row in flags)
 
     def as_dict(self) -> dict[str, Any]:
         """Plain values, for JSON."""

@@ -86,7 +86,7 @@ def sample(
     if not has_free_masses(model):
         raise TimingModelError("No MRATIO or KIN is free. Free the masses, or weigh them first.")
     path, runner = None if checkpoint is None else Path(checkpoint), Runner(executor, progress)
-    timing, stored = Timing.of(model, toas), chains.load(path)
+    timing, stored = Timing.of(model, toas), chains.load(path, overwrite)
     run, target = fingerprint(timing, seed, noise), None
     if stored and (stored.run == run or stored.noise is None):
         target = Target.of(

@@ -68,10 +68,19 @@ def save(path: Path, chain: Chain, about: Stored) -> None:
     draft.replace(path)
 
 
-def load(path: Path | None) -> Stored | None:
-    """The chain in a file, if there is one of ours."""
-    if path is None or not (path.is_file() and h5py.is_hdf5(path)):
-        return None
+def load(path: Path | None, overwrite: bool = False) -> Stored | None:
+    """The chain in a file, if there is one of ours. A damaged one may only be overwritten."""
+    try:
+        return _read(path) if path and path.is_file() and h5py.is_hdf5(path) else None
+    except (OSError, KeyError, RuntimeError):
+        if overwrite:
+            return None
+        raise FileExistsError(
+            f"{path} is cut short or damaged. Move it, or start anew with --overwrite."
+        ) from None
+
+
+def _read(path: Path) -> Stored | None:
     with h5py.File(path, "r") as file:
         if _GROUP not in file or "run" not in (about := file[_GROUP].attrs):
             return None

@@ -11,6 +11,7 @@ from pint.exceptions import TimingModelError
 from pint.fitter import Fitter
 from pint.models.timing_model import TimingModel
 
+from ...files.par_writing import par_text
 from ...inference.arrays import Array
 from ...inference.diagnostics import AGREED, diagnose
 from ...inference.parallel import Runner
@@ -110,7 +111,7 @@ class Target:
             {name: (bounds[i] * unit).to(quoted) for i, (name, unit, quoted) in noise},
             record.noise,
             (*record.noise.notes, *record.notes),
-            model.as_parfile(include_info=False),
+            par_text(model),
         )
 
     def _shares(self, soft: Array) -> list[Share]:

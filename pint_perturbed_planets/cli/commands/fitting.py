@@ -27,7 +27,7 @@ from ..output import Answer, Output, names
 from ..workers import workers
 
 WEIGHING_FILES = [
-    *(f"weigh-{name}.par" for name in ("kepler", "kmw", "nbody")),
+    *(f"weigh-{name}.par" for name in ("kepler", "kmw", "nbody", "nbody-#", "coplanar")),
     *("weigh.tim", *names("weigh-", OF_A_FIT, OF_A_SCAN)),
 ]
 
