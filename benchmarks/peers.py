@@ -12,10 +12,10 @@ from enterprise.pulsar import Pulsar
 from enterprise.signals import gp_signals, parameter, selections, signal_base, utils, white_signals
 from pint.fitter import Fitter
 from pint.models.wavex import WaveX
+from pint_perturbed_planets.analysis.search.signals import Residuals
 
 import pint_perturbed_planets as planets
 from pint_perturbed_planets.analysis.fit.timing import Timing
-from pint_perturbed_planets.analysis.search.signals import Residuals
 from pint_perturbed_planets.dynamics import nbody
 from pint_perturbed_planets.dynamics.trajectory import Trajectory
 from pint_perturbed_planets.inference.periodogram import frequency_grid

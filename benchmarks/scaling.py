@@ -8,9 +8,9 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from pint_perturbed_planets.analysis.search.signals import Residuals
 
 from pint_perturbed_planets.analysis.fit.timing import Timing
-from pint_perturbed_planets.analysis.search.signals import Residuals
 from pint_perturbed_planets.inference.periodogram import frequency_grid
 from reference import oracle
 from tests import noisy, systems

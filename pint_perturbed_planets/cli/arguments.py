@@ -80,7 +80,7 @@ def _command(commands: Any, name: str, summary: str, example: str, files: int) -
         )
     if name in ("search", "survey"):
         days = _number(float, 0)
-        add("--min-period", type=days, default=1.0, metavar="DAYS", help="shortest period (1)")
+        add("--min-period", type=days, default=0.04, metavar="DAYS", help="shortest period (0.04)")
         add("--max-period", type=days, metavar="DAYS", help="longest period (twice the span)")
         add(
             "--false-alarm", type=_number(float, 0), default=0.001, metavar="P",

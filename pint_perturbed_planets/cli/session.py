@@ -7,8 +7,8 @@ import sys
 from argparse import Namespace
 from concurrent.futures import BrokenExecutor
 from contextlib import redirect_stdout
-from textwrap import fill
 from functools import partial
+from textwrap import fill
 
 from loguru import logger
 from pint import exceptions

@@ -11,7 +11,7 @@ import numpy as np
 from astropy.io import registry
 from astropy.table import MaskedColumn, Table
 
-from ..analysis.scan import Scan
+from ..analysis.pulls.tau import Scan
 from ..analysis.search.result import Search
 from ..analysis.survey import Pulsar, Survey
 from .summaries import QUOTED_PERIODS, limits_at

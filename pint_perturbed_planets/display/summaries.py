@@ -11,9 +11,9 @@ import astropy.units as u
 import numpy as np
 
 from ..analysis.noise.summary import NoiseSummary
+from ..analysis.pulls.tau import Scan
 from ..analysis.report.result import Report
 from ..analysis.sample.result import Posterior, interval, summary
-from ..analysis.scan import Scan
 from ..analysis.search.result import Search
 from ..analysis.survey import Survey
 from ..analysis.weigh.result import Weighing

@@ -1,87 +1,59 @@
-"""How often noise alone gives a peak, anywhere in a periodogram."""
+"""How often noise alone gives a peak, with an equal share for each decade of period.
+
+Baluev (2008, MNRAS 385, 1279) gives the rate at which a periodogram crosses a level z, for each
+unit of frequency: T √(z/2) exp(-z/2), where T is √(4π) times the standard deviation of the times.
+For each unit of ln f the rate is f times that. A peak at f is charged that rate over the whole
+range of ln f, so the threshold rises with frequency, and each decade has the same chance.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
 
 from .arrays import Array
-from .periodogram import OVERSAMPLING, Periodogram, waves
+from .null_model import NullModel
+from .spread import Scale
 
-_DRAWS = 96
-
-
-@dataclass(frozen=True)
-class Scatter:
-    """The part of the data that tells the level of the noise, where that is fitted.
-
-    It has `dof` dimensions. `modes` span it, in projected coordinates, unless it is all the data.
-    """
-
-    dof: int
-    modes: Array | None = None
-
-    def part(self, projected: Array) -> Array:
-        """That of a vector, or of columns."""
-        return projected if self.modes is None else self.modes @ (self.modes.T @ projected)
-
-    def chi2(self, projected: Array) -> float:
-        """That of this part."""
-        return float(np.sum(self.part(projected) ** 2))
-
-    def levelled(self, draws: Array, like: Array) -> Array:
-        """Projected columns, with this part of each scaled to the χ² that it has in `like`."""
-        parts = self.part(draws)
-        return draws + parts * (np.sqrt(self.chi2(like) / (np.sum(parts**2, axis=0) + 1e-300)) - 1)
+#: TOAs within this many days of each other see one phase of any orbit.
+_SIMULTANEOUS = 1e-3
 
 
 @dataclass(frozen=True)
 class FalseAlarms:
-    """The form of Baluev (2008), whose one constant is the `width`."""
+    """`width` is T times the range of ln f. `dof` are those that tell the level of the noise."""
 
     width: float
+    dof: float
 
-    def probability(self, height: float) -> float:
-        """That of a peak of at least this Δχ²."""
-        z = max(height / 2, 1e-9)
-        crossings = self.width * np.sqrt(max(z, 0.5)) * np.exp(-z)
-        return float(-np.expm1(np.log1p(-np.exp(-z)) - crossings))
+    @classmethod
+    def of(cls, t: Array, null: NullModel, band: tuple[float, float]) -> FalseAlarms:
+        """For TOAs at these times, and a `band` of frequencies."""
+        weights = null.marginal.white.root[: len(t)] ** 2
+        spread = np.sqrt(4 * np.pi * np.cov(t, aweights=weights, ddof=0))
+        epochs = 1 + np.sum(np.diff(np.sort(t)) > _SIMULTANEOUS)
+        dof = 1e9 if Scale.of(null).price else max(min(null.marginal.dof, epochs - 3), 4)
+        return cls(float(spread * np.log(band[1] / band[0])), dof)
 
-    def threshold(self, probability: float) -> float:
-        """The reverse of `probability`."""
-        return float(brentq(lambda height: self.probability(height) - probability, 0, 3000))
+    def log_count(self, z: Array, frequency: Array) -> Array:
+        """ln of the number of peaks as significant that noise gives, on average.
+
+        Where the noise's level is fitted, peaks are sharper, and z/2 under the root becomes
+        ν/2 (exp(z/(ν - 2)) - 1).
+        """
+        x = np.maximum(z, 1.0) / (self.dof - 2)
+        log_root = (np.log(self.dof / 2) + x + np.log(-np.expm1(-x))) / 2
+        return np.logaddexp(0, np.log(self.width * frequency) + log_root) - z / 2
+
+    def threshold(self, probability: float, frequency: Array) -> Array:
+        """The z of a peak with this false-alarm probability."""
+        z, goal = np.zeros(np.shape(frequency)), np.log(-np.log1p(-probability))
+        for _ in range(30):
+            z = z + 2 * (self.log_count(z, frequency) - goal)
+        return z
 
 
-def measured(
-    periodogram: Periodogram, noise: Iterator[Array], near: float, scatter: Scatter | None
-) -> FalseAlarms:
-    """The false alarms, from realisations of the noise, at their best `near` a probability.
-
-    Each realisation is made to cross a level at one frequency, and counts as one over the number
-    of frequencies at which it then does (Naiman & Priebe 2001). So aliases count once, and a level
-    that noise seldom reaches needs no more draws than a low one. With a `scatter`, a peak's height
-    is (dof - 2) ln(χ² without it / χ² with it), whatever the level of the noise.
-    """
-    frequencies, rng = periodogram.frequencies, np.random.default_rng(0)
-    level = FalseAlarms(len(frequencies) / OVERSAMPLING).threshold(min(near, 0.1))
-    draws, bars = [], []
-    for frequency in rng.choice(frequencies, _DRAWS):
-        wave, draw = waves(periodogram.t, frequency[None], periodogram.response), next(noise)
-        seen = periodogram.marginal.project(np.column_stack([wave, draw]))
-        fitted = np.linalg.lstsq(seen[:, :2], seen[:, 2], rcond=1e-5)[0]
-        own, height, bar = seen[:, :2] @ fitted, level + rng.exponential(2), level
-        if scatter:
-            rest, dof = scatter.chi2(seen[:, 2] - own), max(scatter.dof - 2, 2)
-            height = rest * np.expm1(height / dof)
-            bar = -(rest + height) * np.expm1(-level / dof)
-        draws.append(draw + wave @ fitted * (np.sqrt(height / (own @ own + 1e-300)) - 1))
-        bars.append(bar)
-    pairs = zip(periodogram.powers(np.transpose(draws)), bars, strict=True)
-    share = np.mean([1 / max(int(np.sum(power >= bar)), 1) for power, bar in pairs])
-    # A peak is on average this much higher than the nearest frequency of the grid shows.
-    missed = level * (np.pi / OVERSAMPLING) ** 2 / 36
-    trials = len(frequencies) * share * np.exp(missed / 2)
-    return FalseAlarms(float(max(trials - 1, 0.0) / np.sqrt(level / 2)))
+def probability(log_count: float) -> float:
+    """That of at least one such peak."""
+    return float(-np.expm1(-np.exp(min(log_count, 10.0))))

@@ -1,104 +1,90 @@
-"""The fall in χ² that a sinusoid gives at each frequency, under the marginal likelihood.
+"""The search's one statistic: the likelihood ratio of a sinusoid, over a spread of noise levels.
 
-With e = exp(2πi f t), the sums that it needs are eᵀ P r, ēᵀ P e and eᵀ P e. Since
-P = N⁻¹ - Z Zᵀ, each is a few non-uniform Fourier transforms, whatever the number of frequencies.
+Noise that is fitted without a planet swallows part of it, and noise that is fitted with one
+flatters it. So the likelihoods with and without the sinusoid are each summed over noise levels θ:
+
+    z(f) = 2 ln [ Σ_θ w(θ, f) L₁(θ, f) / Σ_θ w(θ, f) L₀(θ) ]
+
+L₁ is at the best amplitudes. w is the area of their error ellipse, which makes the numerator a
+marginal likelihood. Under fixed noise z is the usual Δχ². Under white noise of unknown level it is
+(ν - 2) ln(χ₀²/χ₁²), for ν degrees of freedom. Both are exactly χ² with two degrees of freedom.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import cached_property
 
-import finufft
 import numpy as np
 
-from .arrays import Array, by_row
-from .likelihood import Marginal
+from .arrays import Array
+from .null_model import NullModel
+from .spread import Moments, Scale, spreads_of
+from .waves import OVERSAMPLING, waves
 
-OVERSAMPLING = 6
-#: Below this share of its weight, rounding spoils the transforms, and a wave is projected whole.
-_CANCELLED = 1e-7
-_NUMBERS_AT_ONCE = 2_000_000
-
-
-def frequency_grid(span: float, lowest: float, highest: float) -> Array:
-    """Evenly spaced, with several to each peak."""
-    return np.linspace(lowest, highest, max(int((highest - lowest) * span * OVERSAMPLING), 8) + 1)
+_NUMBERS_AT_ONCE = 1_500_000
 
 
-def waves(t: Array, frequencies: Array, response: Array) -> Array:
-    """The cosines and then the sines, as columns. Rows beyond the times repeat them."""
-    phases = 2 * np.pi * np.outer(np.resize(t, len(response)), frequencies)
-    return by_row(response, np.hstack([np.cos(phases), np.sin(phases)]))
+def _soft_minimum(deviances: Array) -> Array:
+    """-2 ln Σ exp(-deviance/2), over the levels."""
+    least = deviances.min(axis=0)
+    return least - 2 * np.log(np.exp(np.maximum(least - deviances, -100) / 2).sum(axis=0))
 
 
-def moments(projected: Array) -> tuple[Array, Array]:
-    """ēᵀ P e and eᵀ P e, from projected `waves`."""
-    cosines, sines = np.hsplit(projected, 2)
-    e = cosines + 1j * sines
-    return np.sum(np.abs(e) ** 2, axis=0), np.sum(e * e, axis=0)
-
-
-@dataclass(frozen=True, eq=False)
 class Periodogram:
-    """For a signal at times `t` that each row shows in proportion to its `response`."""
+    """z for TOAs at times `t`, over the spreads around some fits of the noise to one design."""
 
-    marginal: Marginal
-    t: Array
-    frequencies: Array
-    response: Array
-
-    def _transforms(self, columns: Array, multiple: int = 1) -> Iterator[np.ndarray]:
-        """Σ_rows column × e^multiple at each frequency, for some columns at a time."""
-        f, t = self.frequencies, np.resize(self.t, len(self.response))
-        angles = (2 * np.pi * multiple * (f[1] - f[0]) * t + np.pi) % (2 * np.pi) - np.pi
-        carrier = np.exp(2j * np.pi * multiple * f[len(f) // 2] * t)
-        batch = max(_NUMBERS_AT_ONCE // max(len(f), len(t)), 1)
-        for first in range(0, columns.shape[1], batch):
-            strengths = np.ascontiguousarray(columns[:, first : first + batch].T * carrier)
-            found = finufft.nufft1d1(angles, strengths, len(f), eps=1e-11, isign=1, nthreads=1)
-            yield found.reshape(-1, len(f))
+    def __init__(self, t: Array, anchors: Sequence[NullModel]) -> None:
+        self.t, self.anchors = t, anchors
+        self.scale = Scale.of(anchors[0])
+        self._spreads = [spread for null in anchors for spread in spreads_of(null)]
+        #: χ₀² and the log-determinant of each level, as columns.
+        self.chi2, self.log_det = (
+            np.concatenate([getattr(x, name) for x in self._spreads])[:, None]
+            for name in ("chi2", "log_det")
+        )
 
     @cached_property
-    def _axes(self) -> tuple[Array, Array, np.ndarray]:
-        """1/weight of the waves that are seen best and worst, and the first's phase."""
-        weights = self.response * self.marginal.white.solve(self.response)
-        whole, (square,) = weights.sum(), next(self._transforms(weights[:, None], 2))
-        size = np.full(len(self.frequencies), whole)
-        for found in self._transforms(by_row(self.response, self.marginal.leverage())):
-            size -= np.sum(found.real**2 + found.imag**2, axis=0)
-            square -= np.sum(found * found, axis=0)
-        faint = np.flatnonzero(size - np.abs(square) < _CANCELLED * whole)
-        for some in np.array_split(faint, len(faint) // 200 + 1):
-            seen = self.marginal.project(waves(self.t, self.frequencies[some], self.response))
-            size[some], square[some] = moments(seen)
-        best, worst = (size + np.abs(square)) / 2, (size - np.abs(square)) / 2
-        floor = np.maximum(1e-18 * whole, 1e-10 * best)
-        inverse = (np.where(x > floor, 1 / np.maximum(x, floor), 0.0) for x in (best, worst))
-        return next(inverse), next(inverse), np.exp(-0.5j * np.angle(square))
+    def likeliest(self) -> int:
+        """The level that suits the residuals best."""
+        return int(np.argmin(self.log_det + self.scale.deviance(self.chi2)))
 
-    def powers(self, residuals: Array) -> Iterator[Array]:
-        """The `power` of each column."""
-        best, worst, turn = self._axes
-        for sums in self._transforms(by_row(self.response, self.marginal.solve(residuals))):
-            sums *= turn
-            yield from sums.real**2 * best + sums.imag**2 * worst
+    def moments(self, frequencies: Array, response: Array) -> Moments:
+        """Those of each sinusoid, at each level."""
+        batches = np.array_split(
+            frequencies, len(frequencies) * len(response) // _NUMBERS_AT_ONCE + 1
+        )
+        found = []
+        for batch in batches:
+            columns = waves(self.t, batch, response)
+            found.append(np.concatenate([x.moments(columns) for x in self._spreads], axis=1))
+        return Moments(*np.concatenate(found, axis=2)).regular()
 
-    def power(self, residuals: Array) -> Array:
-        """Δχ² at each frequency."""
-        return next(self.powers(residuals[:, None]))
+    def ratio(self, moments: Moments, without: Array, with_wave: Array) -> Array:
+        """z, from χ₀² and χ₁² at each level and frequency."""
+        weights = self.log_det + np.log(moments.determinant)
+        null, signal = (
+            _soft_minimum(weights + self.scale.deviance(x)) for x in (without, with_wave)
+        )
+        return null - signal
 
+    def left(self, moments: Moments) -> Array:
+        """χ₁²."""
+        return np.maximum(self.chi2 - moments.gain, 1e-13 * self.chi2)
 
-def peaks(frequencies: Array, power: Array, most: int) -> tuple[Array, Array]:
-    """The frequencies and heights of the highest peaks, each from a parabola through its top."""
-    padded = np.pad(power, 1, constant_values=-np.inf)
-    tops = np.flatnonzero((power >= padded[:-2]) & (power > padded[2:]))
-    tops = tops[np.argsort(-power[tops], kind="stable")[: most + 8]]
-    inner = np.clip(tops, 1, len(power) - 2)
-    slope = (power[inner + 1] - power[inner - 1]) / 2
-    bend = 2 * power[inner] - power[inner + 1] - power[inner - 1]
-    shift = np.where((inner == tops) & (bend > 0), slope / np.maximum(bend, 1e-300), 0.0)
-    heights = power[tops] + slope * shift / 2
-    order = np.argsort(-heights, kind="stable")[:most]
-    return (frequencies[tops] + shift * (frequencies[1] - frequencies[0]))[order], heights[order]
+    def __call__(self, frequencies: Array, response: Array) -> Array:
+        """z of signals that each row shows in proportion to its `response`."""
+        moments = self.moments(frequencies, response)
+        return self.ratio(moments, self.chi2, self.left(moments))
+
+    def refined(
+        self, frequencies: Array, response: Array, band: tuple[float, float]
+    ) -> tuple[Array, Array]:
+        """The top of the peak near each frequency, and its z, from parabolas through χ₁²."""
+        for step in np.array([0.6, 0.1]) / (OVERSAMPLING * np.ptp(self.t)):
+            around = frequencies + step * np.array([[-1], [0], [1]])
+            z = self(around.ravel(), response).reshape(around.shape)
+            below, here, above = np.exp(np.minimum((z[1] - z) / self.scale.dof, 50))
+            shift = (below - above) / np.maximum(2 * (below + above - 2 * here), 1e-300)
+            frequencies = np.clip(frequencies + step * np.clip(shift, -2, 2), *band)
+        return frequencies, self(frequencies, response)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
+from scipy.stats import truncnorm
 
 #: The rises in deviance that bound the 68% and the 95% interval, and three errors.
 RISES = (1.0, 3.84, 9.0)
@@ -26,6 +27,11 @@ class Knot(NamedTuple):
 
 #: From a knot, a fit that is drawn toward a value by a spring of a given width, if there is one.
 Move = Callable[[Knot, float, float], Knot | None]
+
+
+def upper_limit(best: float, error: float) -> float:
+    """The 95% limit of a Gaussian measurement, under a flat prior on positive values."""
+    return float(truncnorm.ppf(0.95, -best / error, np.inf, loc=best, scale=error))
 
 
 def is_parabola(best: Knot, error: float, move: Move) -> bool:

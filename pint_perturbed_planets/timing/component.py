@@ -20,6 +20,7 @@ from ..dynamics.system import DAY, YEAR
 from .cache import Cache, Evaluation
 from .checks import check_flags, check_keywords, checked_system
 from .first_orbit import FirstOrbit
+from .host import binary_of, circles_the_pulsar
 from .keywords import (
     ANGLE_OF,
     ANGLES,
@@ -106,6 +107,8 @@ class Planets(PulsarBinary):
     def _days(self, snapshot: Snapshot, toas: TOAs, acc_delay: u.Quantity | None) -> Array:
         if acc_delay is None:
             acc_delay = self._parent.delay(toas, type(self).__name__, include_last=False)
+        if self.first > 1 and circles_the_pulsar(binary := binary_of(self._parent), snapshot):
+            acc_delay = acc_delay + binary.binarymodel_delay(toas, acc_delay)  # when the pulse left
         days = (toas.table["tdbld"].data - snapshot.epoch).astype(float)
         return days - acc_delay.to_value(u.s).astype(float, copy=False) / DAY
 
@@ -248,7 +251,7 @@ class BinaryPlanets(Planets):
 
 
 class BinaryPlanets2(Planets):
-    """The planets of a binary, which they circle as one point. "The" orbit is the binary's.
+    """The planets of a binary, which circle the pulsar or both stars. "The" orbit is the binary's.
 
     A model looks a method up in its components in turn, and comes to this one first.
     """
@@ -260,7 +263,7 @@ class BinaryPlanets2(Planets):
 
     @property
     def _host(self) -> PulsarBinary:
-        return self._parent.get_components_by_category()["pulsar_system"][0]
+        return binary_of(self._parent)
 
     def update_binary_object(self, toas: TOAs | None, acc_delay: u.Quantity | None = None) -> None:
         """The binary's."""

@@ -105,7 +105,10 @@ class Propagation:
             error = self.error(planet.node)
             node = self.measure(value(planet.node) / DEGREE % 360, u.deg, error and error / DEGREE)
         if planet.gamma is not None:
-            mass = self.measure(gamma * earths, u.M_earth, self._mass_error(planet, gamma * earths))
+            error = self._mass_error(planet, gamma * earths)
+            mass = self.measure(
+                gamma * earths if error else value(gamma * earths), u.M_earth, error
+            )
         if planet.gamma is not None and value(gamma) > 0:
             sine = self.measure(orbit.sin_i, u.one)
             error = self._inclination_error(planet, orbit.sin_i)

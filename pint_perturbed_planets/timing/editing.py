@@ -71,6 +71,9 @@ def _renew(model: TimingModel, snapshot: Snapshot) -> None:
             lines[name] = [str(own.values[name] + epoch)]
     if old:
         model.remove_component(type(old).__name__)
+    elif "MPSR" in model.top_level_params:  # the component takes it over
+        lines["MPSR"] = [model.MPSR.as_parfile_line().partition(" ")[2]]
+        model.remove_param("MPSR")
     new.unread = lines
     getattr(model, new.binary_param_tag).value = MODEL
     model.add_component(new, validate=False)

@@ -46,6 +46,19 @@ def comb(f: Array, peak: float, width: float, decay: float) -> Array:
     return np.asarray(seen * x**-4.0 * (shape / _HARMONICS).sum(axis=0))
 
 
+def spin_power(f: Array, corner: float, amplitude: float, index: float, *periodic: float) -> Array:
+    """The whole spectrum. `periodic` holds the values of `QUASI_PERIODIC`, or nothing."""
+    power = power_law(f, amplitude, index)
+    if corner:
+        bend = (1 + (1 / _YEAR / corner) ** (index / 2)) / (1 + (f / corner) ** (index / 2))
+        power = power_law(1 / _YEAR, amplitude, index) * bend**2
+    if periodic:
+        ratio, days, width, decay = periodic
+        peak = 1 / (86400 * days)
+        power = power + 10**ratio * power_law(peak, amplitude, index) * comb(f, peak, width, decay)
+    return power
+
+
 def bandwidths(f: Array) -> Array:
     """The band that each frequency stands for: in tempo2, up to the next."""
     return np.diff(f, append=2 * f[-1] - f[-2]) if len(f) > 1 else f
@@ -101,13 +114,7 @@ class SpinNoise(PLRedNoise):
 
     def get_noise_weights(self, toas: TOAs) -> Array:
         """The variance of each coefficient."""
-        f, law = self.frequencies(toas), (self.TNREDAMP.value, self.TNREDGAM.value)
-        power = power_law(f, *law)
-        if corner := (self.TNREDCORNER.value or 0) / self.span(toas):
-            bend = (1 + (1 / _YEAR / corner) ** (law[1] / 2)) / (1 + (f / corner) ** (law[1] / 2))
-            power = power_law(1 / _YEAR, *law) * bend**2
-        if self.TN_QPPERIOD.value:
-            peak = 1 / (86400 * self.TN_QPPERIOD.value)
-            height = 10**self.TN_QPRATIO.value * power_law(peak, *law)
-            power = power + height * comb(f, peak, self.TN_QPSIG.value, self.TN_QPLAM.value)
+        f, corner = self.frequencies(toas), (self.TNREDCORNER.value or 0) / self.span(toas)
+        names = ("TNREDAMP", "TNREDGAM", *(QUASI_PERIODIC if self.TN_QPPERIOD.value else ()))
+        power = spin_power(f, corner, *(getattr(self, name).value for name in names))
         return (power * bandwidths(f)).repeat(2)

@@ -8,11 +8,11 @@ from scipy.linalg import null_space
 from scipy.sparse import csr_array
 
 from pint_perturbed_planets.inference.likelihood import Design
-from pint_perturbed_planets.inference.noise.fitting import NoiseFit
 from pint_perturbed_planets.inference.noise.outliers import screen
 from pint_perturbed_planets.inference.noise.spectra import Fourier, PowerLaw
 from pint_perturbed_planets.inference.noise.terms import Noise
-from pint_perturbed_planets.inference.noise.white import Factor, Floor, Jitter
+from pint_perturbed_planets.inference.noise.white import Ecorr, Efac, Equad
+from pint_perturbed_planets.inference.null_model import NullModel
 from pint_perturbed_planets.inference.periodogram import Periodogram, frequency_grid, waves
 
 COUNT, YEAR = 90, 365.25 * 86400
@@ -27,9 +27,9 @@ class Case:
         self.half, self.epochs = np.arange(COUNT // 2), np.eye(COUNT // 3).repeat(3, axis=1)
         fourier = Fourier(self.t, np.ones(COUNT), np.ptp(self.t), 8, 0)
         terms = (
-            Factor.given(None, [0.3], [False], rows=self.half),
-            Floor.given(None, [0.5], [False], rows=self.half, unit=1e-6),
-            Jitter.given(None, [0.8], [False], blocks=csr_array(self.epochs), unit=1e-6),
+            Efac.given(None, [0.3], [False], rows=self.half),
+            Equad.given(None, [0.5], [False], rows=self.half, unit=1e-6),
+            Ecorr.given(None, [0.8], [False], blocks=csr_array(self.epochs), unit=1e-6),
             PowerLaw.given(None, [-12.7, 3.0], [False, False], fourier=fourier),
         )
         self.noise = Noise(rng.uniform(0.5e-6, 2e-6, COUNT), terms, rng.random(COUNT) > 0.1)
@@ -60,7 +60,7 @@ def test_the_deviance_and_its_gradient_are_the_dense_ones(case):
     def dense(values):
         return sum(case.dense(values, case.columns))
 
-    here, fit = case.noise.vector(), NoiseFit(case.design, case.noise, case.residuals)
+    here, fit = case.noise.vector(), NullModel(case.design, case.noise, case.residuals)
     there = here + case.rng.uniform(-0.3, 0.3, len(here))
     change = fit.under(case.noise.at(there)).deviance - fit.deviance
     assert change == pytest.approx(dense(there) - dense(here), abs=1e-7)
@@ -74,7 +74,7 @@ def test_huge_noise_in_more_modes_than_sessions_keeps_its_chi2(jitter):
     epochs = np.sort(rng.uniform(0, 3 * YEAR, 15))
     t, span, blocks = epochs.repeat(4), np.ptp(epochs), csr_array(np.eye(15).repeat(4, axis=1))
     terms = (
-        Jitter.given(None, [jitter], [False], blocks=blocks, unit=1e-6),
+        Ecorr.given(None, [jitter], [False], blocks=blocks, unit=1e-6),
         PowerLaw.given(None, [-5, 2], [False, False], fourier=Fourier(t, np.ones(60), span, 30, 0)),
     )
     noise = Noise(np.full(60, 1e-6), terms, np.ones(60, bool))

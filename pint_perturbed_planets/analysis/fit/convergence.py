@@ -6,11 +6,14 @@ import numpy as np
 from pint.exceptions import ConvergenceFailure, InvalidModelParameters
 
 from ...inference.arrays import Array
+from ...inference.connection import CONNECTED, log_odds
 from .dataset import Dataset
 from .optimum import Optimum, minimise_past_saddle
 from .timing import Timing
 
-_MOST_ROUNDS = 15
+_MOST_ROUNDS, _MOST_INFERENCES = 40, 3
+#: A change in χ² that is less than this cannot earn or lose a term of the noise.
+_NOTICED = 3.0
 #: A round that moves the fit by less than this in χ² is the last.
 _STILL = 0.01
 #: Residuals spread over a whole turn have an rms of 0.29.
@@ -22,8 +25,24 @@ _SMOOTH = 0.25
 def converge(timing: Timing, data: Dataset, fit: Optimum) -> tuple[Dataset, Optimum]:
     """Give the model the best fit from this start. Returns it, with the data about it.
 
-    The noise is fitted again only if linearising anew changes what it was fitted to.
+    Glitches and binaries are not linear, and noise that was inferred far from their solution
+    holds their misfit. So it is inferred again, until linearising anew changes nothing.
     """
+    for _ in range(_MOST_INFERENCES):
+        before, start = data, fit.snapshot
+        data, fit = _iterate(timing, data, fit)
+        if data is before or timing.is_linear or not data.noise.is_fitted:
+            return data, fit
+        old, new = (
+            x.as_stated().problem.at(at).chi2 for x, at in ((before, start), (data, fit.snapshot))
+        )
+        if abs(old - new) < _NOTICED + 0.01 * new:
+            return data, fit
+        data, fit = data.polished(fit)
+    return _iterate(timing, data, fit)
+
+
+def _iterate(timing: Timing, data: Dataset, fit: Optimum) -> tuple[Dataset, Optimum]:
     for _ in range(_MOST_ROUNDS):
         fit = minimise_past_saddle(data.problem, fit.snapshot, fit.names)
         if not fit.converged:
@@ -41,7 +60,7 @@ def converge(timing: Timing, data: Dataset, fit: Optimum) -> tuple[Dataset, Opti
                 "The fit ends where a parameter meets a limit of its range, such as SINI at 1."
             )
             return data, fit
-        if abs(fit.chi2 - expected) > 10:
+        if timing.is_linear and abs(fit.chi2 - expected) > 10:  # the count of the turns changed
             data, fit = data.polished(fit)
     raise ConvergenceFailure(
         "The fit did not converge. Start nearer the solution, or free fewer parameters."
@@ -83,11 +102,12 @@ def _is_smooth(data: Dataset, fit: Optimum) -> bool:
 
 
 def check_phase(data: Dataset, fit: Optimum) -> None:
-    """Refuse residuals that fill the turn, unless they wander smoothly or the par file says so."""
+    """Refuse residuals that fill the turn, unless they wander smoothly or noise explains them."""
     if (turns := turns_rms(data, fit)) < LOST_PHASE or _is_smooth(data, fit):
         return
     stated = data.under(data.offered).problem
-    if not stated.at(fit.snapshot).chi2 < 3 * stated.dof:
+    odds = log_odds(data.null_model(fit), data.times.count, data.turn)
+    if not (stated.at(fit.snapshot).chi2 < 3 * stated.dof or odds > CONNECTED):
         raise ConvergenceFailure(
             f"The fit has lost count of the pulsar's turns: its rms is {turns:.2f} of a pulse "
             "period. Start from a par file that phase-connects these TOAs."

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -11,11 +11,10 @@ from scipy.sparse import csr_array
 
 from ...inference.arrays import Array, Mask
 from ...inference.likelihood import Design, Marginal
-from ...inference.noise.fitting import NoiseFit, optimise
+from ...inference.noise.fitting import optimise
 from ...inference.noise.selection import earned, refitted, richest, without_outliers
-from ...inference.noise.spectra import PowerLaw
 from ...inference.noise.terms import Noise
-from ...inference.noise.white import Factor
+from ...inference.null_model import NullModel
 from ...timing.snapshot import Snapshot
 from .optimum import Optimum, linearised, minimise_past_saddle
 from .problem import Problem, Times
@@ -25,6 +24,15 @@ _NOISELESS = 0.1
 #: TOAs within this share of the shortest period of each other see the same pulls.
 _SIMULTANEOUS = 2e-5
 _MOST_ROUNDS = 6
+
+
+#: Starts the name of a column that is marginalised, but is no parameter of the model.
+NUISANCE = "~"
+
+
+def is_parameter(name: str) -> bool:
+    """Whether a linear column is one of the model's."""
+    return name != "Offset" and not name.startswith(NUISANCE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +45,8 @@ class Dataset:
         The noise as the par file has it, with the optional terms of its `mode` if there are any.
     pulse
         The pulse period, or None where the TOAs carry their own count of turns.
+    turn, origin
+        The pulse period in any case, and the `pulse_numbers` at which the target would be zero.
     rough
         Whether spectra keep their short bases. That is quick, and leaves large misfits in view.
     """
@@ -48,7 +58,9 @@ class Dataset:
     noise: Noise
     offered: Noise
     mode: str
-    pulse: float | None = None
+    pulse: float | None
+    turn: float
+    origin: Array
     rough: bool = False
 
     @cached_property
@@ -66,6 +78,11 @@ class Dataset:
         """What is left to fit."""
         return Problem(self.times, self.target, self.marginal.project, self.marginal.dof)
 
+    @property
+    def pulse_numbers(self) -> Array:
+        """The turn that each TOA is counted from."""
+        return np.rint(self.origin - self.target[: self.times.count] / self.turn)
+
     def under(self, noise: Noise) -> Dataset:
         """The same data with other noise. Their deviances compare if the same rows are kept."""
         result = replace(self, noise=noise)
@@ -81,6 +98,13 @@ class Dataset:
         """The same data with more linear columns."""
         columns = np.hstack([self.columns, columns])
         return replace(self, columns=columns, names=(*self.names, *names))
+
+    def without(self, names: Collection[str]) -> Dataset:
+        """The same data with fewer linear columns."""
+        kept = [i for i, name in enumerate(self.names) if name not in names]
+        return replace(
+            self, columns=self.columns[:, kept], names=tuple(self.names[i] for i in kept)
+        )
 
     def residuals(self, snapshot: Snapshot) -> Array:
         """What the planets leave."""
@@ -100,51 +124,51 @@ class Dataset:
 
     @cached_property
     def as_it_stands(self) -> Marginal:
-        """The likelihood in which the model moves no parameter but its arbitrary phase."""
-        offsets = [i for i, name in enumerate(self.names) if name == "Offset"]
+        """The likelihood in which the model moves none of its own parameters."""
+        offsets = [i for i, name in enumerate(self.names) if not is_parameter(name)]
         return Design(self.columns[:, offsets], self.noise).marginal(self.noise)
 
     def chi2(self, snapshot: Snapshot) -> float:
         """χ² of the model as it stands, with these planets."""
         return float(np.sum(self.as_it_stands.project(self.residuals(snapshot)) ** 2))
 
-    def noise_fit(self, fit: Optimum) -> NoiseFit:
-        """The noise of a fit's residuals, allowing for all that the fit could have absorbed."""
+    def null_model(self, fit: Optimum) -> NullModel:
+        """A fit's residuals, with all that the fit could have absorbed in the design."""
         evaluation = self.times.evaluate(fit.snapshot)
         design = self.design.beside(self.times.columns(evaluation, fit.names), self.noise)
-        return NoiseFit(design, self.noise, self.target - self.times.delay(evaluation))
+        return NullModel(design, self.noise, self.target - self.times.delay(evaluation))
 
     def is_cut_short(self) -> bool:
         """Whether the noise has a spectrum, which a `rough` fit may have cut short."""
-        spectra = (term for term in self.noise.terms if isinstance(term, PowerLaw))
-        return self.mode == "auto" and any(term.present for term in spectra)
+        solve = self.marginal.white.solve
+        return self.mode == "auto" and any(x.extended(solve) is not x for x in self.noise.terms)
 
-    def _richest(self, fit: NoiseFit) -> NoiseFit:
+    def _richest(self, fit: NullModel) -> NullModel:
         return richest(fit) if self.mode == "auto" and not self.rough else refitted(fit)
 
     def refitted(self, fit: Optimum, everything: bool = False) -> Dataset:
         """The data with the free noise fitted again, or with `everything` that is optional too."""
         free = any(any(term.free) or (everything and term.optional) for term in self.noise.terms)
         improve = self._richest if everything else optimise
-        return self.under(improve(self.noise_fit(fit)).noise) if free else self
+        return self.under(improve(self.null_model(fit)).noise) if free else self
 
     def inferred(self, fit: Optimum, outliers: bool = True) -> Dataset:
         """The data under the noise that a fit's residuals demand, found anew."""
         if self.mode == "par":
             return self.refitted(fit, everything=True)
-        local = self.noise_fit(fit)
-        chi2, dof = local.deviance - local.marginal.log_det, local.marginal.dof
+        local = self.null_model(fit)
+        chi2, dof = local.chi2, local.marginal.dof
         noise = self.noise if abs(chi2 - dof) < 0.1 * dof else self.offered  # if it nearly suits
         kept = self.offered.kept if outliers else self.noise.kept
         if np.array_equal(kept, self.noise.kept):
             local = local.under(replace(noise, kept=kept))
         else:
-            local = self.under(replace(noise, kept=kept)).noise_fit(fit)
+            local = self.under(replace(noise, kept=kept)).null_model(fit)
         if outliers:
             found = without_outliers(local, self._richest, self._whole_toas, noise is self.offered)
         else:
             found = self._richest(local)
-        factors = [t for t in found.noise.terms if isinstance(t, Factor) and t.optional]
+        factors = [t for t in found.noise.terms if len(t.rescales) and t.optional]
         if faint := [t.label for t in factors if t.sizes()[0] < _NOISELESS * t.sizes(t.stated)[0]]:
             terms = tuple(
                 replace(t, optional=False) if t.label in faint else t for t in self.offered.terms
@@ -160,19 +184,20 @@ class Dataset:
         Steep noise on them can leave a large trend in the residuals, at no cost in likelihood.
         """
         for i, term in enumerate(self.noise.terms if self.pulse else ()):
-            if (
-                isinstance(term, PowerLaw)
-                and term.present
-                and any(term.free)
-                and term.fourier.below
-            ):
-                local = self.noise_fit(fit)
+            if term.present and any(term.free) and term.shortened() is not term:
+                local = self.null_model(fit)
                 step = local.marginal.linear(local.marginal.coefficients(local.residuals))
                 left = (local.residuals - local.design.columns @ step)[: self.times.count]
                 if np.ptp(left[self.noise.kept[: self.times.count]]) > 0.4 * (self.pulse or 0):
                     shorter = self.under(self.noise.having(i, term.shortened()))
                     return shorter.refitted(fit)._within_a_turn(fit)
         return self
+
+    def offering(self, noise: Noise) -> Dataset:
+        """The data under noise in which a term has changed its kind, which it keeps from now on."""
+        pairs = zip(noise.terms, self.offered.terms, strict=True)
+        terms = tuple(old if type(new) is type(old) else new for new, old in pairs)
+        return replace(self, noise=noise, offered=replace(self.offered, terms=terms))
 
     def _whole_toas(self, rows: Mask) -> Mask:
         """A wideband TOA's time and DM go together."""

@@ -14,7 +14,6 @@ from pint.residuals import Residuals
 from pint.toa import TOAs
 
 from ...inference.arrays import Array
-from ...inference.noise.white import Factor
 from ...timing.snapshot import Snapshot
 from ..noise import free_noise
 from ..noise.summary import NoiseSummary, outliers_of, write_noise
@@ -30,7 +29,7 @@ _RECORD = "psrplanets_record"
 class Record:
     """What a fitter's model cannot say of its fit. It holds for these `toas` and this `snapshot`.
 
-    Each of `rivals` is another geometry, with its rise in deviance in place of a χ².
+    Each of `rivals` is another geometry.
     """
 
     toas: TOAs
@@ -69,13 +68,15 @@ def finished(
 ) -> Fitter:
     """PINT's fitter at the end of a fit, with its noise in the model and without its outliers.
 
-    `timing` is left unchanged. `rivals` have the χ² of a list in which the fit comes first.
+    `timing` is left unchanged. `rivals` are ranked geometries, of which the fit is the first.
     """
-    timing, toas = timing.copy(), timing.toas
+    timing = timing.copy()
     data, fit = converge(timing, data, fit)
     check_phase(data, fit)
-    lines, notes = write_noise(timing.model, data.noise_fit(fit), data.offered, data.mode)
-    outliers, more = outliers_of(toas, data.noise, data.postfit(fit.snapshot))
+    _keep_the_count(timing, data, fit)
+    null, toas = data.null_model(fit), timing.toas
+    lines, notes = write_noise(timing.model, null, data.offered, data.mode)
+    outliers, more = outliers_of(toas, data.noise, null.uncorrelated)
     if data.mode == "auto":
         notes += [*_widening(data, fit, bool(lines)), *_noiseless(data)]
     summary = NoiseSummary(data.mode, tuple(lines), tuple(outliers), (*notes, *more), toas)
@@ -85,14 +86,28 @@ def finished(
         held = replace(data.noise, terms=tuple(term.released(False) for term in data.noise.terms))
         data, fit = converge(timing, data.under(held), timing.start)
     fitter = _fitter(timing, data, prefit)
-    rises = rivals and tuple(replace(x, chi2=x.chi2 - rivals[0].chi2) for x in rivals[1:])
-    record = Record(fitter.toas, timing.snapshot, timing.known, summary, rises, tuple(timing.notes))
+    others = rivals and tuple(rivals[1:])
+    record = Record(
+        fitter.toas, timing.snapshot, timing.known, summary, others, tuple(timing.notes)
+    )
     setattr(fitter, _RECORD, record)
     return fitter
 
 
+def _keep_the_count(timing: Timing, data: Dataset, fit: Optimum) -> None:
+    """Number the pulses, if the residuals wander so far that the nearest would be wrong."""
+    count = data.times.count
+    left = data.postfit(fit.snapshot)[:count][data.noise.kept[:count]]
+    if not timing.has_pulse_numbers and np.abs(left - left[0]).max() > 0.5 * data.turn:
+        timing.number_pulses(data.pulse_numbers)
+        timing.notes.append(
+            "The residuals wander by over half a turn, so the TOAs are given pulse numbers. The "
+            "written par file needs the written tim file."
+        )
+
+
 def _noiseless(data: Dataset) -> list[str]:
-    factors = [term for term in data.offered.terms if isinstance(term, Factor)]
+    factors = [term for term in data.offered.terms if len(term.rescales)]
     if all(term.optional or any(term.free) for term in factors):
         return []
     return [

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import tau
@@ -22,18 +22,29 @@ from .problem import Point, Problem
 
 @dataclass(frozen=True)
 class Optimum:
-    """Where a fit ended, or where one is to start."""
+    """Where a fit ended, or where one is to start.
+
+    `chi2` is that of the `Problem` that it was fitted in. Among geometries that have been ranked,
+    `rise` is how much its deviance exceeds that of the best, each under its own noise.
+    """
 
     snapshot: Snapshot
     names: tuple[str, ...]
     chi2: float = np.inf
     converged: bool = False
+    rise: float = 0.0
 
     def renumbered(self, numbers: Mapping[int, int]) -> Optimum:
         """The same fit, once planets have taken new numbers."""
         values = {renumbered(name, numbers): x for name, x in self.snapshot.values.items()}
         names = tuple(renumbered(name, numbers) for name in self.names)
         return replace(self, snapshot=replace(self.snapshot, values=values), names=names)
+
+
+def with_orbits_free(fit: Optimum, planets: Collection[int]) -> Optimum:
+    """The fit with all elements of these planets free, since their pulls shift every one."""
+    elements = [name for i in planets for name in fit.snapshot.elements(i)]
+    return Optimum(*fit.snapshot.regular(list(dict.fromkeys([*fit.names, *elements]))))
 
 
 def shifted(snapshot: Snapshot, names: Sequence[str], step: Array) -> Snapshot:

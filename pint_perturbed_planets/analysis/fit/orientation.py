@@ -88,14 +88,14 @@ def oriented(data: Dataset, fit: Optimum, runner: Runner) -> list[Optimum]:
 
 
 def ranked(data: Dataset, fits: Sequence[Optimum], runner: Runner) -> list[Optimum]:
-    """The fits in order, each with its own noise, and a χ² that differs as their deviances do."""
-    if not (fits[1:] and data.noise.vector().size):
-        return list(fits)
-    found = []
-    with runner.counting("Fitting each geometry's noise", len(fits)) as count:
-        for fit in fits:
-            own = data.refitted(fit)
-            fit = minimise(own.problem, fit.snapshot, fit.names, 8, settled=0.01)
-            found.append(replace(fit, chi2=own.deviance(fit.snapshot) - data.marginal.log_det))
-            count(len(found))
-    return sorted(found, key=lambda fit: fit.chi2)
+    """The fits in order of their deviances, each under its own noise, with the `rise` of each."""
+    found = list(zip((fit.chi2 for fit in fits), fits, strict=True))
+    if fits[1:] and data.noise.vector().size:
+        with runner.counting("Fitting each geometry's noise", len(fits)) as count:
+            for n, fit in enumerate(fits):
+                own = data.refitted(fit)
+                fit = minimise(own.problem, fit.snapshot, fit.names, 8, settled=0.01)
+                found[n] = own.deviance(fit.snapshot), fit
+                count(n + 1)
+    found.sort(key=lambda pair: pair[0])
+    return [replace(fit, rise=deviance - found[0][0]) for deviance, fit in found]

@@ -14,27 +14,29 @@ import numpy as np
 import pint
 from pint.exceptions import ConvergenceFailure
 from pint.models.timing_model import TimingModel
-from pint.residuals import Residuals
 from pint.toa import TOAs
+from pint.utils import taylor_horner_deriv
 
-from ...dynamics.system import CANONICAL_MASS, DAY
+from ...dynamics.system import DAY
+from ...files.turns import mark
 from ...inference.arrays import Array, Mask
 from ...inference.noise.terms import Noise
 from ...timing.checks import check_precision
 from ...timing.editing import set_planets
+from ...timing.host import circles_the_pulsar, stated_mass
 from ...timing.jumps import add_jumps, hold_empty
 from ...timing.masks import subset
 from ...timing.patches import remembering
 from ...timing.sky import observer_on_sky
 from ...timing.snapshot import Snapshot, free_names, planets_of, take
 from ..noise import check_mode, free_noise, read_noise
-from .dataset import Dataset
+from .dataset import Dataset, is_parameter
 from .optimum import Optimum
 from .problem import Times
 
 #: Parameters whose columns do not change as a fit moves, so that they are computed once.
 _STEADY = re.compile(
-    r"PHOFF|(F|DM|FD|DMX_|JUMP|DMJUMP|FD\d*JUMP|SWXDM_|NE_SW|(DM)?WX(SIN|COS)_)\d*"
+    r"PHOFF|(F|DM|FD|DMX_|JUMP|DMJUMP|FD\d*JUMP|SWXDM_|NE_SW|((DM)?WX|SINE)(SIN|COS)_)\d*"
     r"|RAJ|DECJ|PMRA|PMDEC|(PM)?ELONG|(PM)?ELAT|PX"
 )
 
@@ -53,13 +55,17 @@ def _setting(parameters: Sequence[Any], attribute: str, values: Sequence[Any]) -
 
 @dataclass
 class Timing:
-    """A model, which `adopt` changes, and its TOAs. `known` holds the steady columns by name."""
+    """A model, which `adopt` changes, and its TOAs.
+
+    `known` holds the steady columns by name. `nuisances` are marginalised beside the model's own.
+    """
 
     model: TimingModel
     toas: TOAs
     track_mode: str | None = None
     known: dict[str, Array] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    nuisances: dict[str, Array] = field(default_factory=dict)
 
     @classmethod
     def of(cls, model: TimingModel, toas: TOAs) -> Timing:
@@ -105,7 +111,28 @@ class Timing:
         """The planets. A model with none has an empty system, in the middle of its TOAs."""
         if component := planets_of(self.model):
             return take(component)
-        return Snapshot("KEPLER", "PULSAR", False, self.middle, {"MPSR": CANONICAL_MASS})
+        return Snapshot("KEPLER", "PULSAR", False, self.middle, {"MPSR": stated_mass(self.model)})
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether no column but the planets' changes as a fit moves."""
+        own = {*getattr(planets_of(self.model), "params", ()), *free_noise(self.model)}
+        return all(name in own or _STEADY.fullmatch(name) for name in self.model.free_params)
+
+    @property
+    def has_pulse_numbers(self) -> bool:
+        """Whether PINT counts the turns by the TOAs' own numbers, and not by the nearest pulse."""
+        if self.track_mode or self.model.TRACK.value in ("-2", "0"):
+            return (self.track_mode or self.model.TRACK.value) in ("use_pulse_numbers", "-2")
+        numbers = self.toas.table.columns.get("pulse_number")
+        return numbers is not None and not np.isnan(numbers).any()
+
+    def number_pulses(self, numbers: Array) -> None:
+        """Give the TOAs these pulse numbers, and make the model use them."""
+        self.toas = subset(self.toas, np.ones(len(self.toas), dtype=bool))
+        self.toas.table["pulse_number"] = numbers * u.one
+        mark(self.toas, np.ones(len(self.toas), dtype=bool))
+        self.model.TRACK.value, self.track_mode = "-2", None
 
     @property
     def free(self) -> list[str]:
@@ -126,36 +153,58 @@ class Timing:
         return self._linearised(noise, noise, mode)
 
     def again(self, data: Dataset) -> Dataset:
-        """The data about the model's present values, under the noise that they had."""
-        return self._linearised(data.noise, data.offered, data.mode)
+        """The data about the model's present values, with the noise and count that they had."""
+        return self._linearised(data.noise, data.offered, data.mode, numbers=data.pulse_numbers)
 
     def as_it_stands(self) -> Dataset:
         """The data with no linear column but the arbitrary phase."""
         noise = read_noise(self.model, self.toas)[0]
         return self._linearised(noise, noise, "par", fitted=False)
 
-    def _linearised(self, noise: Noise, offered: Noise, mode: str, fitted: bool = True) -> Dataset:
+    def _linearised(
+        self,
+        noise: Noise,
+        offered: Noise,
+        mode: str,
+        fitted: bool = True,
+        numbers: Array | None = None,
+    ) -> Dataset:
         model, toas, snapshot = self.model, self.toas, self.snapshot
         own = getattr(planets_of(model), "params", ())
         skipped = {*own, *free_noise(model)}
         names = [name for name in model.free_params if fitted and name not in skipped]
         names = names if "PhaseOffset" in model.components else ["Offset", *names]
-        columns = dict(zip(names, self.columns(names).T, strict=True))
-        direct = {n: (snapshot.values[n], columns.pop(n)) for n in names if n in snapshot.values}
         with remembering():
-            found = Residuals(toas, model, subtract_mean=False, track_mode=self.track_mode)
-            turns = found.phase_resids.value
-            if "Offset" in names:  # a count that is far from zero would drift with the spin
-                turns = turns - np.rint(turns.mean())
-            rows = [turns / found.get_PSR_freq("taylor").to_value(u.Hz)]
+            whole, turns = self._phases(numbers, "Offset" in names)
+            spin = [0.0 * u.one, *model.get_spin_terms()]
+            rate = taylor_horner_deriv(model.get_dt(toas, 0), spin, deriv_order=1).to_value(u.Hz)
+            rows = [turns / rate]
             if toas.wideband:
                 rows.append((toas.get_dms() - model.total_dm(toas)).to_value(pint.dmu))
-            times = replace(self._times(snapshot), direct=direct)
+            times = self.times
+        columns = dict(zip(names, self.columns(names).T, strict=True)) | self.nuisances
+        direct = {n: (snapshot.values[n], columns.pop(n)) for n in names if n in snapshot.values}
+        times, turn = replace(times, direct=direct), 1 / float(model.F0.value)
         target = np.concatenate(rows).astype(float) + times.delay(times.evaluate(snapshot))
         matrix = np.array(list(columns.values())).reshape(len(columns), len(target)).T
-        pulse = None if found.track_mode == "use_pulse_numbers" else 1 / float(model.F0.value)
-        data = Dataset(times, target, matrix, tuple(columns), noise, offered, mode, pulse)
-        return data.recounted(snapshot)
+        data = Dataset(
+            times, target, matrix, tuple(columns), noise, offered, mode,
+            None if self.has_pulse_numbers else turn, turn, whole + target[: len(toas)] / turn,
+        )  # fmt: skip
+        return data.recounted(snapshot) if numbers is None else data.better_counted(snapshot)
+
+    def _phases(self, numbers: Array | None, arbitrary: bool) -> tuple[Array, Array]:
+        """Each TOA's pulse number and its residual in turns, as PINT's ``Residuals`` has them."""
+        counted = self.has_pulse_numbers
+        if counted and (numbers := self.toas.get_pulse_numbers()) is None:
+            raise ValueError("TRACK -2 needs pulse numbers. Remove it, or add -pn flags.")
+        phase = self.model.phase(self.toas, abs_phase=True if counted else None)
+        added = self.toas.table.columns.get("delta_pulse_number", 0.0)
+        fraction = np.asarray(phase.frac.value + added)
+        whole = phase.int.value + np.rint(fraction) if numbers is None else np.asarray(numbers)
+        turns = phase.int.value - whole + fraction
+        shift = np.rint(turns.mean()) * arbitrary  # a count far from zero would drift with the spin
+        return (whole + shift).astype(float), turns - shift
 
     @property
     def _reference(self) -> TOAs | None:
@@ -163,7 +212,10 @@ class Timing:
         fixed = {"PhaseOffset", "AbsPhase"} <= set(self.model.components)
         return self.model.get_TZR_toa(self.toas) if fixed else None
 
-    def _times(self, snapshot: Snapshot) -> Times:
+    @property
+    def times(self) -> Times:
+        """When the planets' delay is wanted."""
+        snapshot = self.snapshot
         sets = [self.toas] if self._reference is None else [self.toas, self._reference]
         t, gain = np.concatenate([self._arrivals(toas, snapshot) for toas in sets], axis=1)
         observer = None
@@ -182,6 +234,10 @@ class Timing:
             if orbit and part is not planets:
                 for slope in getattr(part, "delay_deriv_wrt_prev_delay_funcs", ()):
                     gain = gain * (1 + slope(toas, delay).to_value(u.one).astype(float))
+                if part.category == "pulsar_system" and (
+                    planets is None or circles_the_pulsar(part, snapshot)
+                ):
+                    t = t + part.binarymodel_delay(toas, delay)
             if part.category in ("pulsar_system", "frequency_dependent"):
                 break
             for function in part.delay_funcs_component:
@@ -224,7 +280,7 @@ class Timing:
     def move(self, names: Sequence[str], step: Array) -> None:
         """Add a step to linear parameters."""
         for name, change in zip(names, step, strict=True):
-            if name != "Offset":
+            if is_parameter(name):
                 parameter = self.model[name]
                 if getattr(parameter, "unit_scale", False):  # a bare number may be taken in 1e-12
                     parameter.quantity = parameter.quantity + change * parameter.units

@@ -8,12 +8,12 @@ from pint.models.timing_model import TimingModel
 from pint.toa import TOAs
 
 from ...inference.noise.terms import Noise
-from . import ecorr, other, power_law, white
+from . import ecorr, other, power_law, spin, white
 from .observations import Observations
 
 MODES = ("auto", "par")
 #: Each has ``stated(observations)`` and ``optional(observations, terms so far)``.
-_KINDS = (white, ecorr, power_law, other)
+_KINDS = (white, ecorr, spin, power_law, other)
 
 
 def check_mode(mode: str) -> None:

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from ...inference.arrays import Rows
 from ...inference.noise.spectra import Modes
 from ...inference.noise.terms import Term
-from ...inference.noise.white import Jitter
+from ...inference.noise.white import Ecorr
 from .observations import FEWEST, Label, Observations
 from .white import MaskLabel
 
@@ -36,7 +36,7 @@ def stated(seen: Observations) -> Iterator[Term]:
             continue
         taken[blocks.indices] = True
         value = (parameter.quantity.to_value(u.s) / unit) ** 2
-        yield Jitter.given(
+        yield Ecorr.given(
             MaskLabel.of(parameter), [value], [parameter.frozen], blocks=blocks, unit=unit
         )
 
@@ -45,8 +45,8 @@ def optional(seen: Observations, terms: Sequence[Term]) -> Iterator[Term]:
     """One for each backend that has simultaneous TOAs, and no ``ECORR`` on any of them."""
     taken = np.zeros(len(seen.sigma), dtype=bool)
     for term in terms:
-        taken[term.blocks.indices if isinstance(term, Jitter) else []] = True
+        taken[term.blocks.indices if isinstance(term, Ecorr) else []] = True
     for mask, rows in seen.backends.items():
         if not taken[rows].any() and (blocks := _blocks(seen, rows)).shape[0] >= FEWEST:
             taken[rows] = True
-            yield Jitter.new(MaskLabel("ECORR", mask), [0.0], blocks=blocks, unit=seen.unit(rows))
+            yield Ecorr.new(MaskLabel("ECORR", mask), [0.0], blocks=blocks, unit=seen.unit(rows))

@@ -11,6 +11,7 @@ import astropy.units as u
 import numpy as np
 import pint
 from pint.models.parameter import maskParameter
+from pint.models.solar_wind_dispersion import SolarWindDispersion
 from pint.models.timing_model import TimingModel
 from pint.toa import TOAs
 
@@ -18,6 +19,10 @@ from ...inference.arrays import Array, Rows
 
 #: A backend with fewer TOAs than this gets no terms of its own.
 FEWEST = 8
+#: The DM, in pc/cm³, that delays 1400 MHz by one second.
+_DM_UNIT = float(((1400 * u.MHz) ** 2 / pint.DMconst).to_value(pint.dmu / u.s))
+#: A large change in the solar wind, in electrons per cm³ at 1 au.
+_GUSTS = 5.0
 
 
 class Label:
@@ -95,20 +100,60 @@ class Observations:
         return float(np.median(errors)) if errors.size else 1e-6
 
     @cached_property
-    def dispersion(self) -> Array:
-        """What each row shows of a change of DM that delays 1400 MHz by one second."""
+    def achromatic(self) -> Array:
+        """What each row shows of a delay that is the same at every radio frequency."""
+        return 1.0 * (np.arange(len(self.sigma)) < self.count)
+
+    @cached_property
+    def _wavelengths(self) -> Array:
+        """Those of the TOAs, over that at 1400 MHz."""
         sky = hasattr(self.model, "barycentric_radio_freq")
         radio = self.model.barycentric_radio_freq(self.toas) if sky else self.toas.get_freqs()
-        delays = np.asarray((1400 / radio.to_value(u.MHz)) ** 2, dtype=float)
-        measure = ((1400 * u.MHz) ** 2 / pint.DMconst).to_value(pint.dmu / u.s)
-        return np.append(delays, np.full(len(self.sigma) - self.count, measure))
+        return np.asarray(1400 / radio.to_value(u.MHz), dtype=float)
+
+    @cached_property
+    def dispersion(self) -> Array:
+        """What each row shows of a change of DM that delays 1400 MHz by one second."""
+        return np.append(self._wavelengths**2, np.full(len(self.sigma) - self.count, _DM_UNIT))
+
+    @property
+    def scattering(self) -> Array:
+        """The same for a delay that goes as the wavelength to the power ``TNCHROMIDX``."""
+        index = float(self.model.TNCHROMIDX.value) if "TNCHROMIDX" in self.model.params else 4.0
+        return np.pad(self._wavelengths**index, (0, len(self.sigma) - self.count))
+
+    @cached_property
+    def solar_wind(self) -> Array:
+        """What each row shows of one electron per cm³ at 1 au."""
+        wind = self.model.components.get("SolarWindDispersion")
+        if wind is None:
+            (wind := SolarWindDispersion())._parent = self.model
+        path = np.asarray(wind.solar_wind_geometry(self.toas).to_value(u.pc), dtype=float)
+        return self.dispersion * np.resize(path, len(self.sigma)) / _DM_UNIT
 
     @property
     def sees_dispersion(self) -> bool:
         """Whether a change of DM can be told from any other delay."""
-        delays = self.dispersion[: self.count]
-        low, high = np.percentile(delays, [2, 98])
+        low, high = np.percentile(self._wavelengths**2, [2, 98])
         return bool(self.toas.wideband or high > 1.1 * low)
+
+    @property
+    def bands(self) -> int:
+        """The number of radio bands, each a factor of 1.3 wide, that hold enough TOAs."""
+        bands = np.floor(np.log(np.maximum(self._wavelengths, 1e-9)) / np.log(1.3))
+        return int(np.sum(np.unique(bands, return_counts=True)[1] >= FEWEST))
+
+    @property
+    def on_earth(self) -> bool:
+        """Whether the TOAs need the pulsar's position."""
+        return self.toas.observatories != {"barycenter"} and "POSEPOCH" in self.model.params
+
+    @property
+    def sees_solar_wind(self) -> bool:
+        """Whether the wind's usual changes would reach the errors of several TOAs."""
+        if not (self.on_earth and self.sees_dispersion) or "barycenter" in self.toas.observatories:
+            return False
+        return bool(np.sum(_GUSTS * self.solar_wind > self.sigma) >= FEWEST)
 
 
 def backends(toas: TOAs) -> dict[str, Rows]:

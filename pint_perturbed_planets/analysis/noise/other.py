@@ -9,14 +9,18 @@ import numpy as np
 from ...inference.noise.spectra import Modes
 from ...inference.noise.terms import Term
 from .observations import Label, Observations
-from .power_law import COMPONENTS
+from .power_law import PROCESSES
 
 
 def stated(seen: Observations) -> Iterator[Term]:
     """The model's own."""
     for part in seen.model.NoiseComponent_list:
         name = type(part).__name__
-        if part.introduces_correlated_errors and name not in ("EcorrNoise", *COMPONENTS):
+        if part.introduces_correlated_errors and name not in (
+            "EcorrNoise",
+            "SpinNoise",
+            *PROCESSES,
+        ):
             find = part.get_wideband_noise_basis if seen.toas.wideband else part.get_noise_basis
             basis = np.asarray(find(seen.toas), dtype=float)
             weights = np.asarray(part.get_noise_weights(seen.toas), dtype=float)

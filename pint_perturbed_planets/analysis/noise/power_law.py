@@ -1,15 +1,18 @@
-"""Red noise and DM noise."""
+"""Noise with a power-law spectrum: red, DM, chromatic, and of the solar wind."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from math import log10
+from typing import Any, NamedTuple
 
 import astropy.units as u
 import numpy as np
 from pint.models import noise_model
+from pint.models.chromatic_model import ChromaticCM
 from pint.models.dispersion_model import DispersionDM
+from pint.models.solar_wind_dispersion import SolarWindDispersion
 from pint.models.timing_model import TimingModel
 
 from ...inference.arrays import Array
@@ -17,96 +20,138 @@ from ...inference.noise.spectra import Fourier, PowerLaw
 from ...inference.noise.terms import Term
 from .observations import Label, Observations
 
-#: PINT's components, and the start of each one's keywords.
-COMPONENTS = {"PLRedNoise": "TNRED", "PLDMNoise": "TNDM"}
-#: Other models of the same effect.
-_RIVALS = {
-    "PLRedNoise": ("Wave", "WaveX", "IFunc"),
-    "PLDMNoise": ("DispersionDMX", "DMWaveX"),
-}
+
+class Process(NamedTuple):
+    """One of PINT's components.
+
+    Attributes
+    ----------
+    prefix
+        The start of its keywords.
+    response
+        How strongly each row shows it.
+    is_visible
+        Whether these TOAs could tell it from the processes before it.
+    needs
+        The component that PINT wants beside it.
+    rivals
+        Other models of the same effect.
+    """
+
+    prefix: str
+    name: str
+    response: Callable[[Observations], Array]
+    is_visible: Callable[[Observations], bool]
+    needs: Any
+    rivals: tuple[str, ...]
+
+
+PROCESSES = {
+    "PLRedNoise": Process(
+        "TNRED", "red", lambda seen: seen.achromatic, lambda seen: True,
+        None, ("Wave", "WaveX", "IFunc", "SpinNoise"),
+    ),
+    "PLDMNoise": Process(
+        "TNDM", "DM", lambda seen: seen.dispersion, lambda seen: seen.sees_dispersion,
+        DispersionDM, ("DispersionDMX", "DMWaveX"),
+    ),
+    "PLChromNoise": Process(
+        "TNCHROM", "chromatic", lambda seen: seen.scattering, lambda seen: seen.bands > 2,
+        ChromaticCM, ("ChromaticCMX", "CMWaveX"),
+    ),
+    "PLSWNoise": Process(
+        "TNSW", "solar-wind", lambda seen: seen.solar_wind, lambda seen: seen.sees_solar_wind,
+        SolarWindDispersion, ("DispersionDMX", "SolarWindDispersionX"),
+    ),
+}  # fmt: skip
 _FEWEST_DAYS = 12
 
 
 @dataclass(frozen=True)
 class SpectrumLabel(Label):
-    """The lines of one of `COMPONENTS`."""
+    """The lines of one of `PROCESSES`."""
 
     component: str
     parameters: tuple[str, ...] = ()
 
-    @property
-    def red(self) -> bool:
-        """Whether it is the same at every radio frequency."""
-        return self.component == "PLRedNoise"
-
     def names(self) -> list[str]:
         """The amplitude and the index."""
-        return [COMPONENTS[self.component] + name for name in ("AMP", "GAM")]
+        return [PROCESSES[self.component].prefix + name for name in ("AMP", "GAM")]
+
+    def blank(self) -> Any:
+        """A component for the term."""
+        return getattr(noise_model, self.component)()
 
     def write(self, model: TimingModel, term: PowerLaw) -> list[str]:
         """Replace the component, so that no ``RNAMP`` is left to disagree."""
-        part, prefix, basis = (
-            getattr(noise_model, self.component)(),
-            self.names()[0][:-3],
-            term.fourier,
-        )
-        amplitude, index = (round(x, 6) for x in term.values)
-        values = {"AMP": amplitude, "GAM": index, "C": basis.harmonics}
-        values |= {"FLOG": basis.below, "FLOG_FACTOR": basis.ratio} if basis.below else {}
-        if (old := model.components.get(self.component)) is not None:
-            span = getattr(old, f"{prefix}TSPAN", None)
-            values |= {"TSPAN": span.value} if span is not None and span.value else {}
-            model.remove_component(self.component)
+        part, process, basis = self.blank(), PROCESSES[self.component], term.fourier
+        values = {name: round(x, 6) for name, x in zip(self.names(), term.sizes(), strict=True)}
+        values[f"{process.prefix}C"] = basis.harmonics
+        if basis.below:
+            values[f"{process.prefix}FLOG"] = basis.below
+            values[f"{process.prefix}FLOG_FACTOR"] = basis.ratio
+        for old in [x for x in model.NoiseComponent_list if x.category == part.category]:
+            held = (name for name in old.params if name.endswith(("TSPAN", "FLOW", "CORNER")))
+            values |= {name: x for name in held if (x := getattr(old, name).value) is not None}
+            model.remove_component(type(old).__name__)
         for name, value in values.items():
-            getattr(part, prefix + name).value = value
-        if not self.red and "DispersionDM" not in model.components:
-            model.add_component(DispersionDM(), validate=False)
+            getattr(part, name).value = value
+        if process.needs and process.needs.__name__ not in model.components:
+            model.add_component(process.needs(), validate=False)
         model.add_component(part, validate=False)
-        return [prefix + name for name in values]
+        return list(values)
 
     def describe(self, term: PowerLaw) -> str:
         """Its amplitude and its index."""
         return (
-            f"{'red' if self.red else 'DM'} noise has log10 amplitude {term.values[0]:.2f} and "
+            f"{PROCESSES[self.component].name} noise has log10 amplitude {term.values[0]:.2f} and "
             f"spectral index {term.values[1]:.1f}, on {term.fourier.harmonics} harmonics"
         )
 
 
-def _rows(seen: Observations, component: str) -> tuple[Array, Array]:
-    """The time of each row, and its response."""
-    rows = np.arange(len(seen.sigma))
-    response = 1.0 * (rows < seen.count) if component == "PLRedNoise" else seen.dispersion
-    return seen.seconds[rows % seen.count], response
+def basis_of(seen: Observations, component: str, part: Any = None) -> Fourier:
+    """The basis that a model's `part` has in PINT, or that of a new term."""
+    process, times = PROCESSES[component], np.resize(seen.seconds, len(seen.sigma))
+    if part is None:
+        return Fourier(times, process.response(seen), float(np.ptp(times)))
+    _, _, harmonics, below, _ = part.get_plc_vals()
+    span = getattr(getattr(part, f"{process.prefix}TSPAN", None), "quantity", None)
+    span = np.ptp(times) if span is None else span.to_value(u.s)
+    ratio = getattr(getattr(part, f"{process.prefix}FLOG_FACTOR", None), "value", None) or 2.0
+    return Fourier(times, process.response(seen), float(span), harmonics, below or 0, ratio)
 
 
 def stated(seen: Observations) -> Iterator[Term]:
     """The model's own, on PINT's basis."""
-    for component, prefix in COMPONENTS.items():
+    for component in PROCESSES:
         if (part := seen.model.components.get(component)) is None:
             continue
-        names = (f"{prefix}AMP", f"{prefix}GAM")
-        if component == "PLRedNoise" and None in (part.TNREDAMP.value, part.TNREDGAM.value):
+        names, red = tuple(SpectrumLabel(component).names()), component == "PLRedNoise"
+        if red and None in (part.TNREDAMP.value, part.TNREDGAM.value):
             names = ("RNAMP", "RNIDX")
         if missing := [name for name in names if getattr(part, name).value is None]:
             raise ValueError(
                 f"The par file has a part of {component}, but no {missing[0]}. Add it."
             )
-        amplitude, index, harmonics, below, _ = part.get_plc_vals()
-        span = getattr(getattr(part, f"{prefix}TSPAN", None), "quantity", None)
-        span = np.ptp(seen.seconds) if span is None else span.to_value(u.s)
-        ratio = getattr(part, f"{prefix}FLOG_FACTOR").value or 2.0
-        basis = Fourier(*_rows(seen, component), float(span), harmonics, below or 0, ratio)
-        values = [log10(amplitude) if amplitude > 0 else -np.inf, index]
-        frozen = [getattr(part, name).frozen for name in names]
-        yield PowerLaw.given(SpectrumLabel(component, names), values, frozen, fourier=basis)
+        amplitude, index, *_ = part.get_plc_vals()
+        yield PowerLaw.given(
+            SpectrumLabel(component, names),
+            [log10(amplitude) if amplitude > 0 else -np.inf, index],
+            [getattr(part, name).frozen for name in names],
+            fourier=basis_of(seen, component, part),
+            achromatic=red,
+        )
 
 
 def optional(seen: Observations, terms: Sequence[Term]) -> Iterator[Term]:
     """Each that the model has in no form, and that the TOAs could show."""
     days = len(np.unique(np.floor(seen.seconds / 86400)))
-    for component, rivals in _RIVALS.items():
-        if days < _FEWEST_DAYS or {component, *rivals} & set(seen.model.components):
-            continue
-        if component == "PLRedNoise" or seen.sees_dispersion:
-            basis = Fourier(*_rows(seen, component), float(np.ptp(seen.seconds)))
-            yield PowerLaw.new(SpectrumLabel(component), [-np.inf, 4.0], fourier=basis)
+    for component, process in PROCESSES.items():
+        modelled = {component, *process.rivals} & set(seen.model.components)
+        if days >= _FEWEST_DAYS and not modelled and process.is_visible(seen):
+            yield PowerLaw.new(
+                SpectrumLabel(component),
+                [-np.inf, 4.0],
+                fourier=basis_of(seen, component),
+                achromatic=component == "PLRedNoise",
+            )

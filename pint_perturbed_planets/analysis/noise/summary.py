@@ -12,9 +12,8 @@ from pint.toa import TOAs
 
 from ...files.toa_rules import APPLIED
 from ...inference.arrays import Array
-from ...inference.noise.fitting import NoiseFit
-from ...inference.noise.spectra import PowerLaw
-from ...inference.noise.terms import Noise, Term
+from ...inference.noise.terms import Noise
+from ...inference.null_model import NullModel
 from . import free_noise, freeze_noise
 
 #: A larger share of outliers means that the model is wrong.
@@ -61,15 +60,7 @@ class NoiseSummary:
         return {"mode": self.mode, "lines": list(self.lines), "outliers": outliers}
 
 
-def changed(term: Term, original: Term) -> bool:
-    """Whether a term is no longer as the par file has it."""
-    longer = isinstance(term, PowerLaw) and term.fourier is not getattr(original, "fourier", None)
-    return (
-        term.values != term.stated or (longer and term.present) or (any(term.free) and term.present)
-    )
-
-
-def _errors(fit: NoiseFit) -> dict[tuple[int, int], float | None]:
+def _errors(fit: NullModel) -> dict[tuple[int, int], float | None]:
     """The error of each free size, or None where the data do not see it."""
     if not fit.noise.vector().size:
         return {}
@@ -78,7 +69,7 @@ def _errors(fit: NoiseFit) -> dict[tuple[int, int], float | None]:
 
 
 def write_noise(
-    model: TimingModel, fit: NoiseFit, original: Noise, mode: str
+    model: TimingModel, fit: NullModel, original: Noise, mode: str
 ) -> tuple[list[str], list[str]]:
     """Give a model the terms that changed. Returns their par lines, and notes.
 
@@ -87,7 +78,7 @@ def write_noise(
     errors, lines, told, notes = _errors(fit), [], [], []
     flagged = free_noise(model)
     for i, term in enumerate(fit.noise.terms):
-        if not changed(term, original.terms[i]):
+        if not term.differs_from(original.terms[i]):
             continue
         names = term.label.write(model, term)
         for k, (name, unit) in enumerate(zip(names, term.label.units(), strict=False)):
@@ -112,11 +103,8 @@ def write_noise(
 
 
 def outliers_of(toas: TOAs, noise: Noise, residuals: Array) -> tuple[list[Outlier], list[str]]:
-    """The TOAs that a noise model does not keep, and notes on them."""
+    """The TOAs that a noise model does not keep, with these residuals, and notes on them."""
     rows, mjds = np.flatnonzero(~noise.kept[: len(toas)]), toas.get_mjds().value
-    kept = noise.kept[: len(toas)]
-    weights = np.where(kept, noise.covariance().white[: len(toas)] ** -1, 0.0)
-    residuals = residuals - np.average(residuals[: len(toas)], weights=weights)
     found = [Outlier(int(i), float(mjds[i]), residuals[i] * 1e6 * u.us) for i in rows]
     notes = []
     if found:

@@ -15,7 +15,7 @@ from pint.models.parameter import maskParameter
 from pint.models.timing_model import TimingModel
 
 from ...inference.noise.terms import Term
-from ...inference.noise.white import Factor, Floor
+from ...inference.noise.white import Efac, Equad
 from ...timing.jumps import add_mask
 from .observations import Label, Observations
 
@@ -87,11 +87,11 @@ def stated(seen: Observations) -> Iterator[Term]:
             )
             if keyword.endswith("EQUAD"):
                 value = (size / seen.unit(rows)) ** 2
-                yield Floor.given(
+                yield Equad.given(
                     label, [value], [parameter.frozen], rows=rows, unit=seen.unit(rows)
                 )
             elif size > 0:
-                yield Factor.given(label, [log(size)], [parameter.frozen], rows=rows)
+                yield Efac.given(label, [log(size)], [parameter.frozen], rows=rows)
             else:
                 raise TimingModelError(f"{label.names()[0]} is {size:g}. It must be positive.")
 
@@ -100,11 +100,11 @@ def optional(seen: Observations, terms: Sequence[Term]) -> Iterator[Term]:
     """One of each for each backend. Where all errors are alike, a factor does the work of both."""
     for keyword in _keywords(seen):
         shift = seen.count * keyword.startswith("DM")
-        rivals = [term for term in terms if isinstance(term, Factor | Floor)]
+        rivals = [term for term in terms if isinstance(term, Efac | Equad)]
         taken = [term.rows - shift for term in rivals if term.label.keyword == keyword]
         for mask, rows in seen.uncovered(taken):
             label, rows = MaskLabel(keyword, mask), rows + shift
             if keyword.endswith("EFAC"):
-                yield Factor.new(label, [0.0], rows=rows)
+                yield Efac.new(label, [0.0], rows=rows)
             elif np.ptp(seen.sigma[rows]) > 0.05 * seen.unit(rows):
-                yield Floor.new(label, [0.0], rows=rows, unit=seen.unit(rows))
+                yield Equad.new(label, [0.0], rows=rows, unit=seen.unit(rows))

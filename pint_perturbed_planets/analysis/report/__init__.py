@@ -14,6 +14,7 @@ from scipy.linalg import block_diag
 from ...dynamics.geometry import mutual_angles, tau_from_node, wrapped
 from ...dynamics.kernels.jet import Real, value
 from ...dynamics.masses import JacobiOrbit, jacobi_orbits
+from ...dynamics.stability import unstable_pairs
 from ...inference.parallel import Runner, single_threaded
 from ...timing.checks import degeneracies
 from ...timing.derived import Measurement, Propagation
@@ -25,9 +26,9 @@ from ..fit.orientation import is_beyond, mirror_of
 from ..fit.problem import Problem
 from ..noise.summary import NoiseSummary
 from .intervals import widened
-from .masses import SIGNIFICANT, mass_intervals, mass_notes, with_interval
+from .masses import SIGNIFICANT, around_their_hosts, mass_intervals, mass_notes, with_interval
 from .planar_bias import bias_notes
-from .quality import quality_notes
+from .quality import quality_notes, whitened_rms
 from .result import PairProperties, Report
 
 
@@ -61,6 +62,7 @@ def report_of(
     )
     last = (*noise.notes, *(record.notes if record else ()))
     found = Report(None, chi2, dof, rms, None, (), (), notes, noise)
+    found = replace(found, whitened_rms=whitened_rms(data, snapshot) * 1e6 * u.us)
     if component is not None:
         exact = snapshot.dynamics == "NBODY"
         if pulsar_mass_error is not None and exact:
@@ -76,6 +78,7 @@ def report_of(
         found = _with_planets(
             found, problem, best, record.rivals if record else None, pulsar_mass_error, runner
         )
+        found = replace(found, planets=around_their_hosts(found.planets, timing.model, snapshot))
     return replace(found, notes=(*found.notes, *last))
 
 
@@ -105,6 +108,11 @@ def _with_planets(
             ranges[planet.index] = widened(ranges[planet.index], mass, abs(mass) * share)
     planets = tuple(with_interval(p, ranges.get(p.index), snapshot) for p in planets)
     notes += mass_notes(planets)
+    notes += [
+        "Planets {} and {} fail a quick test of stability: their orbits are too close for their "
+        "masses, unless a resonance protects them. 'psrplanets evolve' tries it.".format(*pair)
+        for pair in unstable_pairs(snapshot.system())
+    ]
     if snapshot.dynamics == "KMW":
         errors = dict(zip(names, np.sqrt(np.diag(covariance)), strict=True))
         notes += bias_notes(problem, snapshot, errors, planets)
@@ -133,7 +141,7 @@ def _mirror_rise(problem: Problem, best: Optimum, rivals: Sequence[Optimum] | No
     """How much worse the best fit of the other mirror image is."""
     if (mirror := mirror_of(best)) is None:
         return None
-    rises = [x.chi2 for x in rivals or () if is_beyond(x.snapshot) != is_beyond(best.snapshot)]
+    rises = [x.rise for x in rivals or () if is_beyond(x.snapshot) != is_beyond(best.snapshot)]
     if rises:
         return min(rises)
     return minimise(problem, mirror.snapshot, mirror.names, 30, settled=0.01).chi2 - best.chi2

@@ -11,14 +11,12 @@ from pint.toa import TOAs
 
 from ...inference.arrays import Array, Rows
 from ...inference.likelihood import Design
-from ...inference.noise.spectra import PowerLaw
 from ...inference.noise.terms import Noise
 from ...timing.snapshot import Snapshot
-from ..fit.optimum import Optimum, minimise
+from ..fit.optimum import Optimum, minimise, with_orbits_free
 from ..fit.problem import Problem, Times
 from ..fit.timing import Timing
 from ..noise.observations import backends
-from ..weigh.evidence import with_orbits_free
 
 
 @dataclass(frozen=True)
@@ -56,8 +54,8 @@ class Curves:
         if data.names:
             residuals = residuals - np.average(residuals, weights=errors**-2)
         for term in data.noise.terms:
-            if isinstance(term, PowerLaw) and term.present and term.label.red:
-                red = term.fourier.columns[:count] @ best[marginal.span_of(term.fourier.columns)]
+            if term.present and (basis := term.achromatic_basis) is not None:
+                red = basis[:count] @ best[marginal.span_of(basis)]
                 red += np.average(residuals - red, weights=errors**-2)
         return cls(model, toas, snapshot, data.times.t[:count], residuals, errors, red, white)
 

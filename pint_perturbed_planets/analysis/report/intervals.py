@@ -85,8 +85,8 @@ class Profile:
         return Interval([(best - sqrt(x) * error, best + sqrt(x) * error) for x in RISES])
 
     def traced(self, error: float, rivals: Sequence[Optimum]) -> Interval:
-        """The interval from marching out of each geometry. Rivals hold their rise as their χ²."""
-        fits = [(self.best, 0.0), *((rival, rival.chi2) for rival in rivals)]
+        """The interval from marching out of each geometry."""
+        fits = [(fit, fit.rise) for fit in (self.best, *rivals)]
         branches, outermost = [], self._outermost(fits)
         for n, (fit, rise) in enumerate(fits):
             start = self.knot(fit, rise)

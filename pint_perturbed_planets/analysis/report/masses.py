@@ -5,13 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import astropy.units as u
 import numpy as np
-from scipy.stats import truncnorm
+from pint.models.timing_model import TimingModel
 
 from ...inference.parallel import Runner
-from ...timing.derived import PlanetProperties, Propagation, mass_of
+from ...inference.profile import upper_limit
+from ...timing.derived import Measurement, PlanetProperties, Propagation, mass_of
+from ...timing.host import Host, reference_period
 from ...timing.keywords import is_mass
 from ...timing.snapshot import Snapshot
 from ..fit.geometries import LISTED, refined, twins
@@ -23,11 +26,6 @@ from .intervals import Interval, Profile
 SIGNIFICANT = 3.0
 #: Within this many errors of 90°, linear errors mean nothing.
 _NEAR_EDGE_ON = 4.0
-
-
-def upper_limit(best: float, error: float) -> float:
-    """The 95% limit of a Gaussian measurement, under a flat prior on positive values."""
-    return float(truncnorm.ppf(0.95, -best / error, np.inf, loc=best, scale=error))
 
 
 def _parabola(job: tuple[Profile, float]) -> Interval | None:
@@ -59,7 +57,7 @@ def mass_intervals(
     jobs = {i: (Profile(problem, best, spread, i), float(x)) for i, x in errors.items() if x}
     if runner is None:
         return {i: profile.linear(error) for i, (profile, error) in jobs.items()}
-    rivals = rivals and [rival for rival in rivals if rival.chi2 < LISTED]
+    rivals = rivals and [rival for rival in rivals if rival.rise < LISTED]
     found: dict[int, Interval] = {}
     if not rivals:
         checked = zip(
@@ -68,8 +66,8 @@ def mass_intervals(
         found = {i: interval for i, interval in checked if interval}
     if rivals is None and len(found) < len(jobs) and snapshot.dynamics == "NBODY":
         ends = refined(problem, best.chi2, [best, *twins(best, snapshot.massive)], runner)
-        rises = (replace(end, chi2=end.chi2 - best.chi2) for end in ends)
-        rivals = [end for end in rises if abs(end.chi2) > 1e-2 and end.chi2 < LISTED]
+        rises = (replace(end, rise=end.chi2 - best.chi2) for end in ends)
+        rivals = [end for end in rises if abs(end.rise) > 1e-2 and end.rise < LISTED]
     left = [i for i in jobs if i not in found]
     traced = runner.map(
         "Tracing intervals", partial(_traced, rivals or ()), [jobs[i] for i in left]
@@ -104,6 +102,24 @@ def with_interval(
     return replace(planet, mass_upper_limit=limit, inclination=None, sin_inclination=None)
 
 
+def around_their_hosts(
+    planets: Sequence[PlanetProperties], model: TimingModel, snapshot: Snapshot
+) -> tuple[PlanetProperties, ...]:
+    """Where some planets of a binary circle the pulsar and some both stars, each gets its own."""
+    host, found = Host.of(model), []
+    for planet in planets:
+        ratio = host.mass(snapshot.period(planet.index)) / host.mass(reference_period(snapshot))
+        powers = {"minimum_mass": 2, "semi_major_axis": 1, "barycentric_semi_major_axis": 1}
+        scaled: dict[str, Any] = {
+            name: Measurement(
+                *(x if x is None else x * ratio ** (n / 3) for x in getattr(planet, name))
+            )
+            for name, n in powers.items()
+        }
+        found.append(replace(planet, **scaled))
+    return tuple(found)
+
+
 def mass_notes(planets: Sequence[PlanetProperties]) -> Iterator[str]:
     """What a reader must know of each mass."""
     for planet in planets:
@@ -117,6 +133,11 @@ def mass_notes(planets: Sequence[PlanetProperties]) -> Iterator[str]:
             yield (
                 f"The mass of planet {planet.index} is not detected: the fit gives {mass} Mearth, "
                 "and the table has its 95% upper limit."
+            )
+        elif mass and mass.error is None:
+            yield (
+                f"The mass of planet {planet.index} is assumed, and not measured: it follows from "
+                "a frozen KIN or MRATIO. Free that, or run 'psrplanets weigh'."
             )
         elif is_skewed(planet):
             yield (

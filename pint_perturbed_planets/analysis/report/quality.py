@@ -6,20 +6,21 @@ from collections.abc import Iterator
 from math import sqrt
 
 import numpy as np
-from scipy.stats import chi2 as chi2_distribution
 
+from ...inference.null_model import is_poor
 from ...timing.snapshot import Snapshot
 from ..fit.dataset import Dataset
 
-#: A fit is poor if noise reaches its χ² less often than this.
-_POOR = 1e-4
 #: TOAs within this many days of each other belong to one observation.
 _OBSERVATION = 1e-3
 
 
-def is_poor(chi2: float, dof: int) -> bool:
-    """Whether noise alone cannot explain this χ²."""
-    return bool(chi2_distribution.sf(chi2, dof) < _POOR)
+def whitened_rms(data: Dataset, snapshot: Snapshot) -> float:
+    """The weighted rms of the TOAs' residuals, in seconds, less all their correlated noise."""
+    marginal, count = data.as_it_stands, data.times.count
+    weights = marginal.white.root[:count] ** 2
+    left = marginal.solve(data.residuals(snapshot))[:count] / weights
+    return sqrt(np.average(left**2, weights=weights))
 
 
 def _is_correlated(data: Dataset, snapshot: Snapshot) -> bool:

@@ -66,6 +66,8 @@ class Report(Presentable):
     pulsar_mass_68: u.Quantity | None = None
     pulsar_mass_95: u.Quantity | None = None
     mirror_delta_chi2: float | None = None
+    #: The weighted rms once the fitted correlated noise is taken out.
+    whitened_rms: u.Quantity | None = None
 
     def planet(self, index: int) -> PlanetProperties:
         """The planet with this number in the par file."""
@@ -78,6 +80,7 @@ class Report(Presentable):
             "chi2": number(self.chi2),
             "dof": self.dof,
             "rms_us": number(self.rms),
+            "whitened_rms_us": number(self.whitened_rms),
             **entries("pulsar_mass_msun", self.pulsar_mass),
             **intervals("pulsar_mass_msun", self.pulsar_mass_68, self.pulsar_mass_95),
             "planets": [
@@ -86,6 +89,7 @@ class Report(Presentable):
                     **entries("period_days", p.period),
                     **entries("mass_mearth", p.mass),
                     **intervals("mass_mearth", p.mass_68, p.mass_95),
+                    "mass_assumed": p.mass is not None and p.mass.error is None,
                     "mass_upper_limit_mearth": number(p.mass_upper_limit),
                     **entries("minimum_mass_mearth", p.minimum_mass),
                     **entries("inclination_deg", p.inclination),

@@ -98,14 +98,16 @@ def sample(
                 f"{path} is not a chain of these inputs. Move it, or overwrite it."
             )
         stored, target = None, Target.of(Timing.of(model, toas), noise, runner)
-    proposals, chain = learn(target.chart, seed, runner), stored and stored.chain
+    proposals, chain = learn(target.density, seed, runner), stored and stored.chain
     result = chain and target.posterior(chain, effective_samples)
     starts = proposals.starts(_ENSEMBLES * _WALKERS, np.random.RandomState([seed, 1]))
     with runner.counting("Effective samples", effective_samples) as count:
         while not (result and (result.converged or result.steps >= max_steps)):
             done = result.steps if result else 0
             if chain:
-                starts = np.array([target.chart.point(x - target.epochs) for x in chain.values[-1]])
+                starts = np.array(
+                    [target.density.point(x - target.epochs) for x in chain.values[-1]]
+                )
             steps = min(_STEPS_PER_SAVE * (1 + done // 500), max_steps - done)
             jobs = [(x, [seed, done, i]) for i, x in enumerate(np.array_split(starts, _ENSEMBLES))]
             more = reduce(
@@ -117,7 +119,7 @@ def sample(
                 chains.save(
                     path,
                     chain,
-                    stored or Stored(chain, target.names, target.chart.weighed, run, noise),
+                    stored or Stored(chain, target.names, target.density.weighed, run, noise),
                 )
             result = target.posterior(chain, effective_samples)
             count(int(min(result.effective_samples.values())))
@@ -134,7 +136,7 @@ def has_free_masses(model: TimingModel) -> bool:
 def _advance(proposals: Proposals, steps: int, job: tuple[Array, list[int]]) -> Chain:
     """Move some walkers. Each is a chain of its own."""
     start, seeds = job
-    sampler = emcee.EnsembleSampler(*start.shape, proposals.chart, moves=proposals.moves())
+    sampler = emcee.EnsembleSampler(*start.shape, proposals.density, moves=proposals.moves())
     state = emcee.State(start, random_state=np.random.RandomState(seeds).get_state())
     with np.errstate(invalid="ignore"):  # an impossible start has -inf
         sampler.run_mcmc(state, steps, skip_initial_state_check=True)

@@ -52,11 +52,11 @@ def continues(stored: Stored, target: Target) -> bool:
         return False
     if stored.noise is not None:
         return True
-    chart, last = target.chart, stored.chain.log_prob[-1]
+    density, last = target.density, stored.chain.log_prob[-1]
     values = (stored.chain.values[-1] - target.epochs)[np.isfinite(last)]
     try:
         again = [
-            chart.log_likelihood(x) + chart.log_prior(chart.folded(x[~chart.orbital]))
+            density.log_likelihood(x) + density.log_prior(density.folded(x[~density.orbital]))
             for x in values
         ]
     except ImpossibleSystem:

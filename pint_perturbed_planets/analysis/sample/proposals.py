@@ -12,11 +12,11 @@ from scipy.special import logsumexp
 
 from ...inference.arrays import Array
 from ...inference.mixture import Mixture, effective, tempered
-from ...inference.noise.fitting import NoiseFit
+from ...inference.null_model import NullModel
 from ...inference.parallel import Runner
 from ...timing.checks import ImpossibleSystem
 from ..fit.optimum import linearised
-from .chart import Chart
+from .density import Density
 
 _MOST_ROUNDS, _MOST_COMPONENTS = 7, 14
 #: The share of a proposal that stays as it began, so that no geometry is ever forgotten.
@@ -29,7 +29,7 @@ Random = np.random.RandomState
 class Proposals:
     """Guesses at the posterior of the soft coordinates and of the noise."""
 
-    chart: Chart
+    density: Density
     soft: Mixture
     noise: Mixture | None
     #: Points of the soft coordinates, drawn by their weights.
@@ -38,8 +38,8 @@ class Proposals:
     def starts(self, count: int, random: Random) -> Array:
         """Points for the walkers to start from."""
         soft = self.pool[random.choice(len(self.pool), count)]
-        elements = 0.5 * random.standard_normal((count, int(self.chart.orbital.sum())))
-        return np.hstack([soft, elements, np.tile(self.chart.data.noise.sizes(), (count, 1))])
+        elements = 0.5 * random.standard_normal((count, int(self.density.orbital.sum())))
+        return np.hstack([soft, elements, np.tile(self.density.data.noise.sizes(), (count, 1))])
 
     def moves(self) -> list[tuple[emcee.moves.Move, float]]:
         """Leaps to anywhere in a guess, and strides from where a walker is."""
@@ -48,60 +48,60 @@ class Proposals:
         return [(emcee.moves.MHMove(move), weight) for move, weight in found]
 
     def _leap(self, now: Array, random: Random) -> tuple[Array, Array]:
-        soft, elements, sizes = self.chart.parts(now)
+        soft, elements, sizes = self.density.parts(now)
         new, fresh = self.soft.draw(len(now), random), random.standard_normal(elements.shape)
         back = self.soft.log_density(soft) - self.soft.log_density(new)
         return np.hstack([new, fresh, sizes]), back + np.sum(fresh**2 - elements**2, axis=1) / 2
 
     def _stride(self, now: Array, random: Random) -> tuple[Array, Array]:
-        soft, *rest = self.chart.parts(now)
+        soft, *rest = self.density.parts(now)
         return np.hstack([soft + self.soft.stride(len(now), random), *rest]), np.zeros(len(now))
 
     def _nudge(self, now: Array, random: Random) -> tuple[Array, Array]:
         """A step in the elements alone, which frees a walker where their errors are unusual."""
-        soft, elements, sizes = self.chart.parts(now)
+        soft, elements, sizes = self.density.parts(now)
         step = random.standard_normal(elements.shape) * 2 / np.sqrt(elements.shape[1] + 1)
         return np.hstack([soft, elements + step, sizes]), np.zeros(len(now))
 
     def _noise_leap(self, now: Array, random: Random) -> tuple[Array, Array]:
         assert self.noise is not None
-        *rest, sizes = self.chart.parts(now)
+        *rest, sizes = self.density.parts(now)
         new = self.noise.draw(len(now), random)
         return np.hstack([*rest, new]), self.noise.log_density(sizes) - self.noise.log_density(new)
 
     def _noise_stride(self, now: Array, random: Random) -> tuple[Array, Array]:
         assert self.noise is not None
-        *rest, sizes = self.chart.parts(now)
+        *rest, sizes = self.density.parts(now)
         return np.hstack([*rest, sizes + self.noise.stride(len(now), random)]), np.zeros(len(now))
 
 
-def learn(chart: Chart, seed: int, runner: Runner) -> Proposals:
+def learn(density: Density, seed: int, runner: Runner) -> Proposals:
     """Start from a Gaussian at each geometry, and one at the best noise."""
-    random, problem, soft = Random(seed), chart.data.problem, ~chart.orbital
-    fits = chart.fits
-    centres = np.array([chart.vector(fit.snapshot)[soft] for fit in fits])
+    random, problem, soft = Random(seed), density.data.problem, ~density.orbital
+    fits = density.fits
+    centres = np.array([density.vector(fit.snapshot)[soft] for fit in fits])
     spreads = [linearised(problem, problem.at(x.snapshot), x.names).covariance(1.0) for x in fits]
     first = Mixture.of(np.ones(len(fits)), centres, np.array(spreads)[:, soft][:, :, soft])
-    mixture, pool = _adapt(first, partial(_soft_density, chart), random, runner, "the geometry")
-    noise, data = None, chart.data
+    mixture, pool = _adapt(first, partial(_soft_density, density), random, runner, "the geometry")
+    noise, data = None, density.data
     if (sizes := data.noise.sizes()).size:
-        local = data.noise_fit(fits[0])
+        local = data.null_model(fits[0])
         first = Mixture.of(np.ones(1), sizes[None], local.covariance_of_sizes()[None])
         noise = _adapt(first, partial(_noise_density, local), random, runner, "the noise")[0]
-    return Proposals(chart, mixture, noise, pool)
+    return Proposals(density, mixture, noise, pool)
 
 
-def _soft_density(chart: Chart, points: Array) -> Array:
-    found = np.array([chart.log_prior(soft) for soft in points])
+def _soft_density(density: Density, points: Array) -> Array:
+    found = np.array([density.log_prior(soft) for soft in points])
     for i in np.flatnonzero(np.isfinite(found)):
         try:
-            found[i] -= chart.floor(points[i])[1] / 2
+            found[i] -= density.floor(points[i])[1] / 2
         except ImpossibleSystem:
             found[i] = -np.inf
     return found
 
 
-def _noise_density(fit: NoiseFit, points: Array) -> Array:
+def _noise_density(fit: NullModel, points: Array) -> Array:
     noise = fit.noise
     allowed = noise.allows(points)
     found = np.full(len(points), -np.inf)
@@ -110,7 +110,7 @@ def _noise_density(fit: NoiseFit, points: Array) -> Array:
 
 
 def _adapt(
-    first: Mixture, density: Callable[[Array], Array], random: Random, runner: Runner, what: str
+    first: Mixture, log_density: Callable[[Array], Array], random: Random, runner: Runner, what: str
 ) -> tuple[Mixture, Array]:
     """Draw, weigh and refit, until a fair share of all the draws count. Returns a resample too."""
     size, fitted, used = first.centres.shape[1], first, list[Mixture]()
@@ -118,7 +118,9 @@ def _adapt(
     for _ in range(_MOST_ROUNDS):
         used.append(fitted.beside(first, _DEFENCE))
         drawn = used[-1].draw(count, random)
-        found = np.concatenate(runner.map(f"Surveying {what}", density, np.array_split(drawn, 4)))
+        found = np.concatenate(
+            runner.map(f"Surveying {what}", log_density, np.array_split(drawn, 4))
+        )
         points, values = np.vstack([points, drawn]), np.append(values, found)
         if not np.isfinite(values).any():
             continue

@@ -26,10 +26,9 @@ from ..fit.optimum import Optimum, minimise
 from ..fit.orientation import can_turn
 from ..fit.timing import Timing
 from ..noise import free_noise, freeze_noise
-from ..weigh.masses import Masses
-from ..weigh.outcome import listed
+from ..pulls.masses import Masses, listed
 from .chain import Chain
-from .chart import Chart, with_noise_free
+from .density import Density, with_noise_free
 from .result import Posterior, Share
 
 _BURN_IN = 0.2
@@ -41,7 +40,7 @@ _ROUGHLY_AGREED = 1.05
 class Target:
     """A chart of the posterior, and the fit at its peak."""
 
-    chart: Chart
+    density: Density
     fitter: Fitter
 
     @classmethod
@@ -52,7 +51,9 @@ class Target:
             raise TimingModelError(messages[0])
         if first_format and free_noise(timing.model):
             _hold_noise(timing)
-        data, fits = explored(timing.dataset(noise), timing.start, can_turn(timing.start), runner)
+        data, fits = explored(
+            timing, timing.dataset(noise), timing.start, runner, can_turn(timing.start)
+        )
         data, best = converge(timing, data, fits[0])
         fitter = finished(timing, data, best, timing.model)
         if best.snapshot.dynamics == "KMW":  # through the inclinations that its masses imply
@@ -60,51 +61,51 @@ class Target:
             fits = [minimise(data.problem, tilted.snapshot, tilted.names)]
         elif not fits[1:]:
             fits = _geometries(data, by_tilts(best, steepest=85.0), runner)
-        near = [fit for fit in fits if fit.chi2 <= fits[0].chi2 + 2 * LISTED]
-        return cls(Chart(with_noise_free(data), near), fitter)
+        near = [fit for fit in fits if fit.rise <= 2 * LISTED]
+        return cls(Density(with_noise_free(data), near), fitter)
 
     @property
     def _noise_names(self) -> list[tuple[str, u.Unit, u.Unit]]:
-        noise = self.chart.data.noise
+        noise = self.density.data.noise
         labels = ((noise.terms[i].label, k) for i, k in noise.free())
         return [(x.names()[k], x.units()[k], x.quoted()[k]) for x, k in labels]
 
     @property
     def names(self) -> list[str]:
         """Those of a chain's values."""
-        return [*self.chart.names, *(name for name, *_ in self._noise_names)]
+        return [*self.density.names, *(name for name, *_ in self._noise_names)]
 
     @property
     def epochs(self) -> Array:
-        """What a chain adds to each of the chart's values, so that its epochs are MJDs."""
-        return np.array(list(map(is_epoch, self.names))) * float(self.chart.best.epoch)
+        """What a chain adds to each of the density's values, so that its epochs are MJDs."""
+        return np.array(list(map(is_epoch, self.names))) * float(self.density.best.epoch)
 
     def posterior(self, chain: Chain, wanted: int) -> Posterior:
         """The samples after burn-in, judged against the `wanted` number of effective ones."""
-        chart, steps, model = self.chart, len(chain.values), self.fitter.model
+        density, steps, model = self.density, len(chain.values), self.fitter.model
         values, masses = (x[int(_BURN_IN * steps) :] for x in (chain.values, chain.masses))
-        planets, sizes = np.split(values, [len(chart.names)], axis=2)
-        soft = chart.folded(planets[..., ~chart.orbital])
+        planets, sizes = np.split(values, [len(density.names)], axis=2)
+        soft = density.folded(planets[..., ~density.orbital])
         effective, r_hat = diagnose(masses)
         converged = effective.min() >= wanted and np.all(r_hat < AGREED)
         converged = converged and np.all(diagnose(np.dstack([soft, sizes]))[1] < _ROUGHLY_AGREED)
-        bounds = np.column_stack([chart.data.noise.sizes(end) for end in ("low", "high")])
+        bounds = np.column_stack([density.data.noise.sizes(end) for end in ("low", "high")])
         record = record_of(self.fitter)
         assert record is not None
         noise = list(enumerate(self._noise_names))
         return Posterior(
-            chart.best.dynamics,
+            density.best.dynamics,
             {
                 name: planets[..., i].ravel() * _unit(model, name)
-                for i, name in enumerate(chart.names)
+                for i, name in enumerate(density.names)
             },
-            {index: masses[..., i].ravel() * u.M_earth for i, index in enumerate(chart.weighed)},
-            dict(zip(chart.weighed, map(float, effective), strict=True)),
+            {index: masses[..., i].ravel() * u.M_earth for i, index in enumerate(density.weighed)},
+            dict(zip(density.weighed, map(float, effective), strict=True)),
             steps,
             bool(converged),
             {
                 i: float(x) if np.isfinite(x) else None
-                for i, x in zip(chart.weighed, r_hat, strict=True)
+                for i, x in zip(density.weighed, r_hat, strict=True)
             },
             self._shares(soft),
             {name: (sizes[..., i].ravel() * unit).to(quoted) for i, (name, unit, quoted) in noise},
@@ -115,13 +116,13 @@ class Target:
         )
 
     def _shares(self, soft: Array) -> list[Share]:
-        fits = self.chart.fits
-        counts = np.bincount(self.chart.nearest(soft).ravel(), minlength=len(fits))
+        fits = self.density.fits
+        counts = np.bincount(self.density.nearest(soft).ravel(), minlength=len(fits))
         shares = []
         for fit, count in zip(fits, counts, strict=True):
             values, names = (
                 fit.snapshot.values,
-                {i: fit.snapshot.names(i) for i in self.chart.weighed},
+                {i: fit.snapshot.names(i) for i in self.density.weighed},
             )
             tilts = {i: values[own.tilt] * u.deg for i, own in names.items()}
             nodes = {i: values.get(own.node, 0.0) * u.deg for i, own in names.items()}

@@ -2,39 +2,41 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from concurrent.futures import Executor
-from dataclasses import replace
 from math import isfinite
 
 import astropy.units as u
 import numpy as np
-from pint.derived_quantities import companion_mass
-from pint.fitter import Fitter
 from pint.models.timing_model import TimingModel
 from pint.toa import TOAs
 
-from ...dynamics.system import CANONICAL_MASS
 from ...inference.parallel import Runner, single_threaded
-from ...inference.periodogram import OVERSAMPLING, frequency_grid
-from ...timing.derived import Propagation
+from ...inference.waves import OVERSAMPLING
 from ...timing.editing import next_planet
-from ...timing.snapshot import planets_of
+from ...timing.host import UNSTABLE, Host
+from ..arguments import in_unit
 from ..fit import explored
-from ..fit.dataset import Dataset
 from ..fit.fitter import finished
-from ..fit.optimum import Optimum, propagation
+from ..fit.nuisances import free_the_demanded, marginalise
+from ..fit.optimum import minimise
 from ..fit.orientation import is_unexplored
 from ..fit.timing import Timing
-from ..noise import check_mode, read_noise
+from ..noise import check_mode
+from ..noise.observations import Observations
 from ..report import report_of
-from .impostors import frozen_astrometry, period_notes
-from .limits import limits
-from .result import Candidate, Search
-from .signals import Residuals
+from .candidates import candidate
+from .limits import integrations, limits, smearing_notes
+from .peaks import Scanner
+from .result import Search
 from .steps import Searcher
 from .turns import counted
 
-_MOST_FREQUENCIES = 3_000_000
+#: Several of the known pulsar planets have periods of hours.
+SHORTEST = 0.04 * u.day
+_MOST_FREQUENCIES = 20_000_000
+#: With fewer degrees of freedom, even an orbit far beyond the errors may not be significant.
+_FEW, _FAR_BEYOND = 20, 3.0
 
 
 @single_threaded
@@ -42,7 +44,7 @@ def search(
     model: TimingModel,
     toas: TOAs,
     *,
-    min_period: u.Quantity = 1 * u.day,
+    min_period: u.Quantity = SHORTEST,
     max_period: u.Quantity | None = None,
     false_alarm: float = 0.001,
     max_planets: int = 5,
@@ -70,30 +72,44 @@ def search(
         Where to run the fits of any pulls. By default, in this process.
     progress
         Whether to show progress on standard error.
+
+    Returns
+    -------
+    Search
+        The `candidates` with their verdicts, the `limits`, the `steps`, and the `fitter` and
+        `report` of the model with the candidates.
+
+    Raises
+    ------
+    pint.exceptions.ConvergenceFailure
+        If the TOAs are not phase-connected.
     """
     span = float(np.ptp(toas.get_mjds().value))
     periods = check_options(min_period, max_period, false_alarm, max_planets, noise, span)
     timing, runner = Timing.of(model, toas), Runner(executor, progress)
     timing.check_size(more=6)
     next_planet(timing.model, timing.snapshot)
-    frequencies, start = frequency_grid(span, 1 / periods[1], 1 / periods[0]), timing.start
-    if planets_of(model) is None and model.is_binary:
-        start = replace(start, snapshot=start.snapshot.having({"MPSR": _total_mass(timing)}))
-    turning = is_unexplored(timing)
-    data, fits = explored(
-        counted(timing.dataset(noise), start, frequencies), start, turning, runner
+    host, every_node = Host.of(timing.model), is_unexplored(timing)
+    nuisances = marginalise(timing, noise)
+    data = timing.dataset(noise)
+    scanner = Scanner.of(data, Observations(timing.model, timing.toas), periods)
+    data, recount = counted(data, timing.start, scanner)
+    data, fits = explored(timing, data, timing.start, runner)
+    geometries = list(fits) if every_node else None
+    searcher = Searcher(
+        timing, data, fits[0], scanner, host, false_alarm, recount, geometries, runner
     )
-    searcher = Searcher(timing, data, fits[0], frequencies, false_alarm, turning, runner)
-    searcher.rivals = list(fits) if fits[1:] else None
-    searcher.run(max_planets)
+    scan = searcher.run(max_planets)
     runner.say("Setting limits")
-    data, fit = searcher.data, searcher.fit
-    left = Residuals.of(data.beside(*frozen_astrometry(timing)), fit)
-    found = limits(left, fit.snapshot, periods, searcher.alarms.threshold(false_alarm))
-    fitter = _written(searcher, model)
-    spread = propagation(data.problem, fit)
-    candidates = tuple(_candidate(searcher, spread, index, span) for index in searcher.found)
+    data, fit, lengths = searcher.data, searcher.fit, integrations(toas)
+    found = limits(scanner, scan.periodogram, false_alarm, fit.snapshot, host, lengths)
+    weights = data.marginal.white.root[: len(toas)] ** 2
+    timing.notes += [*smearing_notes(lengths, weights, found.period.value), *_notes(searcher)]
+    data = free_the_demanded(timing, data, fit, nuisances)
+    fit = minimise(data.problem, fit.snapshot, fit.names)
+    fitter = finished(timing, data, fit, model, searcher.geometries)
     report = report_of(fitter, runner)
+    candidates = tuple(candidate(searcher, scan, (data, fit), report, i) for i in searcher.found)
     return Search(candidates, found, tuple(searcher.steps), false_alarm, fitter, report)
 
 
@@ -113,11 +129,11 @@ def check_options(
         )
     if max_planets < 1:
         raise ValueError(f"max_planets (--max-planets) is {max_planets}. Give 1 or more.")
-    low = float(u.Quantity(min_period, u.day).value)
+    low = in_unit(min_period, u.day, "min_period")
     high = (
         2 * (1e6 if span is None else span)
         if max_period is None
-        else u.Quantity(max_period, u.day).value
+        else in_unit(max_period, u.day, "max_period")
     )
     if not (0 < low < high and isfinite(high)):
         raise ValueError(
@@ -133,63 +149,19 @@ def check_options(
     return low, float(high)
 
 
-def _total_mass(timing: Timing) -> float:
-    """That of a binary: as its model has it, or else for an inclination of 60°."""
-    model, pulsar = timing.model, CANONICAL_MASS * u.M_sun
-    total, other = (getattr(getattr(model, name, None), "value", None) for name in ("MTOT", "M2"))
-    if not (total or (other and other > 0)):
-        other = companion_mass(model.pb()[0], abs(model.A1.quantity), 60 * u.deg, pulsar).value
-    total = round(float(total or CANONICAL_MASS + (other or 0)), 3)
-    timing.notes.append(f"Masses are for a binary of {total:g} solar masses in all.")
-    return total
-
-
-def _written(searcher: Searcher, prefit: TimingModel) -> Fitter:
-    """The fit of all that a par file can hold. Any other impostor is left to the noise."""
-    data, fit, own = searcher.data, searcher.fit, set(searcher.timing.model.params) | {"Offset"}
-    if not own.issuperset(data.names):
-        kept = [i for i, name in enumerate(data.names) if name in own]
-        names = tuple(data.names[i] for i in kept)
-        data, fit = replace(data, columns=data.columns[:, kept], names=names).polished(fit)
-    return finished(searcher.timing, data, fit, prefit, searcher.rivals)
-
-
-def _candidate(searcher: Searcher, spread: Propagation, index: int, span: float) -> Candidate:
-    (chance, notes), fit, data = searcher.found[index], searcher.fit, searcher.data
-    snapshot, planet = fit.snapshot, spread.system.planet(index)
-    others = [snapshot.period(i) for i in snapshot.indices if i != index]
-    notes = [*notes, *period_notes(searcher.timing, snapshot.period(index), span, others)]
-    if snapshot.names(index).period not in fit.names:
-        notes.append(
-            "The TOAs do not fix its period, so that is held. Its amplitude and mass are true "
-            "only of that period."
+def _notes(searcher: Searcher) -> Iterator[str]:
+    """What the masses assume, and what few TOAs cannot say."""
+    host, data = searcher.host, searcher.data
+    if host.period:
+        low, high = (host.period * x for x in UNSTABLE)
+        yield (
+            f"Masses are for a binary of {host.total:g} solar masses in all, or inside it for a "
+            f"pulsar of {host.pulsar:.4g}. No planet could survive between {low:.3g} and {high:.3g} d."
         )
-    if data.mode == "par" and not snapshot.mass_keyword(index):
-        notes += _under_inferred_noise(searcher, data, index)
-    shape = spread.measure(np.hypot(planet.h, planet.k), u.one)
-    known, amplitude = spread.planet(planet), spread.measure(planet.x * 1e6, u.us)
-    return Candidate(
-        index, known.period, amplitude, shape, known.minimum_mass, chance, tuple(notes)
-    )
-
-
-def _under_inferred_noise(searcher: Searcher, data: Dataset, index: int) -> list[str]:
-    """A warning, if noise that the par file lacks would do as well as a planet."""
-    searcher.runner.say(f"Testing candidate {index} against red noise")
-    fit, noise = searcher.fit, read_noise(searcher.timing.model, searcher.timing.toas, "auto")[0]
-    own = [name for name in fit.snapshot.elements(index) if name in fit.names]
-    evaluation = data.times.evaluate(fit.snapshot)
-    orbit = data.times.columns(evaluation, own)
-    others = Optimum(fit.snapshot, tuple(name for name in fit.names if name not in own))
-    left = Residuals.of(replace(data, noise=noise, offered=noise, mode="auto"), others)
-    amplitude = fit.snapshot.names(index).amplitude
-    left = replace(
-        left, values=left.values + orbit[:, own.index(amplitude)] * fit.snapshot.values[amplitude]
-    )
-    gain = left.null - left.deviance(orbit)
-    if searcher.alarms.probability(gain - len(own) + 3) < searcher.false_alarm:
-        return []
-    return [
-        "Red noise explains this signal about as well as a planet does: with the noise inferred, "
-        f"the orbit gains only {gain:.1f} in -2 ln L, which --noise auto would not count."
-    ]
+    stated = data.as_stated().null_model(searcher.fit)
+    excess, dof = (stated.chi2 / stated.marginal.dof) ** 0.5, stated.marginal.dof
+    if dof < _FEW and excess > _FAR_BEYOND:
+        yield (
+            f"The TOAs scatter by {excess:.3g} times their errors, and are too few to say why: "
+            f"{dof} degrees of freedom cannot tell a planet from noise. More TOAs would."
+        )

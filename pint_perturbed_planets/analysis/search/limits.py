@@ -2,77 +2,75 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
-from itertools import islice
 
 import astropy.units as u
 import numpy as np
+from pint.toa import TOAs
 
 from ...dynamics.masses import mass_ratio
-from ...dynamics.system import Planet
+from ...dynamics.system import DAY, Planet
 from ...inference.arrays import Array
-from ...inference.noise.spectra import Fourier, PowerLaw
-from ...inference.noise.white import Factor, Jitter
-from ...inference.periodogram import waves
-from ...inference.sensitivity import Mimic, detectable, weights
+from ...inference.false_alarms import FalseAlarms
+from ...inference.periodogram import Periodogram
+from ...inference.sensitivity import detectable
 from ...timing.derived import EARTH_MASSES_PER_SUN
-from ...timing.snapshot import Snapshot
+from ...timing.host import Host
+from ...timing.sinusoids import EVERY_TOA
+from ...timing.snapshot import GM_SUN, Snapshot
+from .peaks import Scanner
 from .result import Limits
-from .signals import FEW_SESSIONS, Residuals
 
-_PERIODS, _SIMULATED_PERIODS, _DRAWS = 500, 36, 160
-#: With fewer independent data, red noise passes for an orbit at scattered periods, by its aliases.
-_SPARSE = 60
-#: Of the power laws that could pass a signal off as red noise.
-_INDICES = (1.0, 2.0, 3.5, 5.5, 8.0)
+_PERIODS = 500
+#: A loss of amplitude that is worth a note.
+_NOTICED = 0.05
+
+
+def integrations(toas: TOAs) -> Array:
+    """The length of each TOA's observation in days, from ``-tobs`` or ``-length``, or zero."""
+    seconds = np.zeros(len(toas))
+    for row, flags in enumerate(toas.table["flags"]):
+        with suppress(ValueError):
+            seconds[row] = float(flags.get("tobs", flags.get("length", 0)))
+    return np.where(np.isfinite(seconds), np.abs(seconds), 0.0) / DAY
+
+
+def unsmeared(lengths: Array, weights: Array, periods: Array) -> Array:
+    """The share of a sinusoid's amplitude that is left in TOAs that average over these lengths."""
+    distinct, which = np.unique(np.round(lengths, 5), return_inverse=True)
+    shares = np.bincount(which, weights) / weights.sum()
+    return np.maximum(np.abs(shares @ np.sinc(distinct[:, None] / periods)), 0.01)
 
 
 def limits(
-    left: Residuals, known: Snapshot, periods: tuple[float, float], threshold: float
+    scanner: Scanner,
+    periodogram: Periodogram,
+    false_alarm: float,
+    known: Snapshot,
+    host: Host,
+    lengths: Array,
 ) -> Limits:
     """At periods that are evenly spaced in their logarithm."""
-    grid = np.geomspace(*periods, _PERIODS)
-    if left.fitted:  # the search tests a peak with every term free, earned or not
-        left = replace(left, noise=left.own_noise(np.empty((len(left.values), 0))))
-    parts = np.array_split(1 / grid, 5)
-    extremes = np.hstack([weights(_seen(left, frequencies)) for frequencies in parts])
-    extremes /= left.doubt(left.chi2)
-    amplitude = detectable(extremes, threshold)
-    if left.fitted:
-        span = float(np.ptp(left.t))
-        low, high = np.clip([span / 60, 2 * span], *periods)
-        slow = np.geomspace(low, high, _SIMULATED_PERIODS - 6)
-        some = np.unique(np.concatenate([np.geomspace(*periods, 6), slow]))
-        if left.scatter and left.scatter.dof < _SPARSE:
-            some = grid
-        penalty = _mimic(left).penalty(_seen(left, 1 / some), threshold, np.random.default_rng(0))
-        amplitude *= np.exp(np.interp(np.log(grid), np.log(some), np.log(penalty)))
-    system, earths = known.system(), known.values["MPSR"] * EARTH_MASSES_PER_SUN
-    orbits = (
-        Planet(0, p, min(x, 1e3 * p), 0.0, 0.0, 0.0) for p, x in zip(grid, amplitude, strict=True)
-    )
-    masses = [mass_ratio(system, orbit, 1.0) * earths for orbit in orbits]
-    error = np.sqrt(np.mean(1 / extremes, axis=0))
+    null, grid = periodogram.anchors[0], np.geomspace(*np.reciprocal(scanner.band[::-1]), _PERIODS)
+    thresholds = FalseAlarms.of(scanner.t, null, scanner.band).threshold(false_alarm, 1 / grid)
+    amplitude, error = detectable(periodogram, 1 / grid, scanner.responses[EVERY_TOA], thresholds)
+    left = unsmeared(lengths, null.marginal.white.root[: len(lengths)] ** 2, grid)
+    amplitude, error = amplitude / left, error / left
+    systems = {x: replace(known.system(), gm0=GM_SUN * x) for x in (host.pulsar, host.total)}
+    masses = [
+        mass_ratio(systems[host.mass(p)], Planet(0, p, min(x, 1e3 * p), 0.0, 0.0, 0.0), 1.0)
+        * host.mass(p) * EARTH_MASSES_PER_SUN
+        for p, x in zip(grid.tolist(), amplitude.tolist(), strict=True)
+    ]  # fmt: skip
     return Limits(grid * u.day, amplitude * 1e6 * u.us, masses * u.M_earth, error * 1e6 * u.us)
 
 
-def _seen(left: Residuals, frequencies: Array) -> Array:
-    return left.marginal.project(waves(left.t, frequencies, left.achromatic))
-
-
-def _mimic(left: Residuals) -> Mimic:
-    fitted = left.fitted
-    blocks = [term.blocks for term in fitted if isinstance(term, Jitter)]
-    few = sum(x.shape[0] for x in blocks) <= FEW_SESSIONS
-    jitters = [left.marginal.project(x.toarray().T) for x in blocks if few and x.shape[0]]
-    shapes = [*jitters, np.hstack(jitters)] if jitters[1:] else jitters
-    if any(isinstance(term, PowerLaw) and term.label.red for term in fitted):
-        fourier = Fourier(np.resize(left.t, len(left.values)), left.achromatic, np.ptp(left.t))
-        basis = left.marginal.project(fourier.columns)
-        harmonics = fourier.frequencies.repeat(2) * fourier.span
-        shapes += [basis * harmonics ** (-index / 2) for index in _INDICES]
-    draws = left.marginal.project(np.array(list(islice(left.draws(), _DRAWS))).T)
-    if left.scatter:  # these data are as noisy as they are, and only their pattern is chance
-        draws = left.scatter.levelled(draws, left.marginal.project(left.values))
-    scaled = any(isinstance(term, Factor) for term in fitted)
-    return Mimic(draws, shapes, left.credit(2), left.marginal.dof if scaled else None)
+def smearing_notes(lengths: Array, weights: Array, periods: Array) -> Iterator[str]:
+    """Where the limits are raised because a TOA averages over much of an orbit."""
+    if (smeared := periods[unsmeared(lengths, weights, periods) < 1 - _NOTICED]).size:
+        yield (
+            f"A TOA typically averages {np.median(lengths) * 1440:.0f} minutes, which smears orbits "
+            f"shorter than {smeared.max():.2g} d. The limits there are raised to allow for it."
+        )

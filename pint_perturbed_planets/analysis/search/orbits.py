@@ -9,21 +9,23 @@ from math import atan2, hypot, tau
 import numpy as np
 
 from ...inference.parallel import Runner
+from ...inference.waves import waves
 from ...timing.checks import ImpossibleSystem
 from ...timing.keywords import is_orbital
 from ...timing.snapshot import Snapshot
 from ..fit.dataset import Dataset
-from ..fit.optimum import Optimum, minimise
+from ..fit.optimum import Optimum, minimise, with_orbits_free
 from ..fit.problem import Problem
-from ..weigh.evidence import advantage, may_interact, with_orbits_free
-from ..weigh.keplerian import is_heavy, ready_for_masses
-from ..weigh.masses import Masses
-from ..weigh.spans import weighed
-from .signals import Residuals
+from ..pulls.detection import advantage, may_interact
+from ..pulls.keplerian import is_heavy, ready_for_masses
+from ..pulls.masses import Masses
+from ..pulls.spans import weighed
 
 #: The fall in deviance that two parameters of shape must give: three standard deviations.
 _ECCENTRIC = 11.8
 _MOST_ECCENTRIC = 0.95
+#: Over more orbits than this, a look for pulls would take minutes. `weigh` still makes it.
+_MOST_ORBITS = 2000
 #: The periods, in spans, from which a slow orbit is fitted.
 _SLOW = np.array([0.5, 0.65, 0.8, 1.0, 1.25, 1.6, 2.0])
 
@@ -95,11 +97,12 @@ def _lone_orbits(
     data: Dataset, rest: Optimum, index: int, tried: np.ndarray, periods: tuple[float, float]
 ) -> Iterator[Optimum]:
     """An eccentric orbit from each period that is `tried`, with the `rest` taken as linear."""
-    left, times = Residuals.of(data, rest), replace(data.times, observer=None, direct={})
-    problem = Problem(times, left.values, left.marginal.project, left.marginal.dof)
+    null, times = data.null_model(rest), replace(data.times, observer=None, direct={})
+    problem = Problem(times, null.residuals, null.marginal.project, null.marginal.dof)
     empty = replace(rest.snapshot.keplerian(), values={"MPSR": rest.snapshot.values["MPSR"]})
     for period in tried:
-        start = _circle(empty, index, period, left.fit(left.wave(1 / period))[1])
+        wave = times.spread(waves(times.t, 1 / period, np.ones(len(times.t))))
+        start = _circle(empty, index, period, null.fit(wave)[0])
         try:
             held = minimise(problem, start, start.elements(index)[1:], 60)
         except ImpossibleSystem:  # the rest absorbs nearly all of such a circle
@@ -140,7 +143,8 @@ def with_pulls(data: Dataset, fit: Optimum, runner: Runner) -> tuple[Dataset, Op
         else:
             found.complete(may_interact(snapshot))
         return found.data, found.fits[0]
-    if snapshot.kopeikin:
+    orbits = np.ptp(data.times.t) / min(map(snapshot.period, snapshot.indices))
+    if snapshot.kopeikin or orbits > _MOST_ORBITS:
         return data, fit
     plain, names = snapshot.keplerian(), tuple(filter(is_orbital, fit.names))
     try:

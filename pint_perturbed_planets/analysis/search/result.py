@@ -16,7 +16,17 @@ from ..report.result import Report, entries, number
 
 @dataclass(frozen=True)
 class Candidate:
-    """A signal that passed every check. `index` is its number in the par file."""
+    """A significant signal that an orbit explains best. `index` is its number in the par file.
+
+    Attributes
+    ----------
+    doubts
+        Short names for reasons to think that it is no planet. Each has a sentence in `notes`.
+    spin_down_modulation
+        The share by which the spin-down would have to swing to give this signal.
+    circles
+        ``pulsar`` or ``binary``.
+    """
 
     index: int
     period: Measurement
@@ -25,14 +35,23 @@ class Candidate:
     minimum_mass: Measurement
     false_alarm_probability: float
     notes: tuple[str, ...]
+    doubts: tuple[str, ...] = ()
+    spin_down_modulation: float | None = None
+    circles: str = "pulsar"
+
+    @property
+    def verdict(self) -> str:
+        """``secure`` if there is no doubt, or else ``doubtful``."""
+        return "doubtful" if self.doubts else "secure"
 
 
 @dataclass(frozen=True)
 class Step:
     """One periodogram, and the peak that was tried.
 
-    `delta_chi2` is -2 Δ ln L of that peak's orbit, each model having its own noise. `verdict` is
-    ``candidate``, ``not significant``, or what else explains the peak.
+    `power` is the search's statistic at each of `frequencies`, and `thresholds` what it must
+    reach there. `delta_chi2` and `threshold` are those of the peak. `verdict` is ``candidate``,
+    ``not significant``, or what else explains the peak.
     """
 
     frequencies: u.Quantity
@@ -42,6 +61,7 @@ class Step:
     delta_chi2: float
     false_alarm_probability: float
     verdict: str
+    thresholds: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -84,6 +104,10 @@ class Search(Presentable):
                     **entries("eccentricity", c.eccentricity),
                     **entries("minimum_mass_mearth", c.minimum_mass),
                     "false_alarm_probability": c.false_alarm_probability,
+                    "verdict": c.verdict,
+                    "doubts": list(c.doubts),
+                    "spin_down_modulation": number(c.spin_down_modulation),
+                    "circles": c.circles,
                     "notes": list(c.notes),
                 }
                 for c in self.candidates

@@ -1,198 +1,189 @@
-"""The search itself: a periodogram, a test of its best peak, an orbit, and again."""
+"""The search itself: the best peak, its rivals, an orbit, and again. See docs/search.md."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import astropy.units as u
 import numpy as np
 
-from ...inference.arrays import Array
-from ...inference.false_alarms import FalseAlarms, measured
+from ...dynamics.stability import unstable_pairs
 from ...inference.parallel import Runner
 from ...timing.editing import next_planet
+from ...timing.host import Host, reference_period
+from ...timing.sinusoids import EVERY_TOA, add_sinusoid
+from ..fit.convergence import converge
 from ..fit.dataset import Dataset
-from ..fit.optimum import Optimum
+from ..fit.optimum import Optimum, propagation
 from ..fit.orientation import oriented
 from ..fit.timing import Timing
-from ..noise.observations import Observations
-from .impostors import Impostor, unmask
+from ..report.masses import SIGNIFICANT
 from .orbits import with_orbit, with_pulls, with_shapes, with_slow_orbit
+from .peaks import NEARLY, Scan, Scanner
 from .result import Step
-from .signals import Peak, Residuals
+from .rivals import Rival, confined, gains, not_in_every_toa, of_the_binary, quasi_periodic
 
-_MOST_IMPOSTORS = 6
+#: A search stops after so many signals that are no planets: its timing model is at fault.
+_MOST_RIVALS = 6
 
 
-@dataclass
-class Trial:
-    """A peak with its -2 Δ ln L, and the residuals under noise that has not absorbed it."""
+@dataclass(frozen=True)
+class Detection:
+    """What was known of a candidate when it was found."""
 
-    peak: Peak
-    gain: float
-    suited: Residuals
+    chance: float
+    aliases: list[float]
+    notes: list[str]
 
 
 @dataclass
 class Searcher:
-    """The state of a search. `found` holds each candidate's false-alarm probability and notes."""
+    """The state of a search. `scan` is that of the present `data` and `fit`, once it has run.
+
+    `recount` is the false-alarm probability of the count of the turns. `geometries` are the fits
+    at each node, where that is searched for.
+    """
 
     timing: Timing
     data: Dataset
     fit: Optimum
-    frequencies: Array
+    scanner: Scanner
+    host: Host
     false_alarm: float
-    turning: bool
+    recount: float
+    geometries: list[Optimum] | None
     runner: Runner
-    found: dict[int, tuple[float, list[str]]] = field(default_factory=dict)
+    found: dict[int, Detection] = field(default_factory=dict)
     steps: list[Step] = field(default_factory=list)
-    rivals: list[Optimum] | None = None
 
-    def __post_init__(self) -> None:
-        self._seen = Observations(self.timing.model, self.timing.toas)
-        self.alarms = FalseAlarms(0.0)
-
-    def run(self, most: int) -> None:
-        """Until no peak is significant, or there are this many candidates."""
+    def run(self, most: int) -> Scan:
+        """Until no peak is significant, or `most` are found. Returns the scan of what is left."""
         known, notes = self.fit.snapshot.massive, self.timing.notes
         self._settle()
-        while len(self.found) < most and len(self.steps) - len(self.found) < _MOST_IMPOSTORS:
+        while True:
             self.runner.say(f"Searching for signal {len(self.steps) + 1}")
-            if not self._step():
+            null = self.scanner.null_model(self.data, self.fit)
+            scan = self.scanner.scan(null, extend=self.data.mode == "auto")
+            if len(self.found) == most or len(self.steps) - len(self.found) == _MOST_RIVALS:
+                notes.append(f"The search stopped at step {len(self.steps)}, and more may remain.")
                 break
-        else:
-            notes.append(f"The search stopped at step {len(self.steps)}, and more may remain.")
-        numbers = dict(
-            zip(self.fit.snapshot.by_period(self.found), sorted(self.found), strict=True)
-        )
-        self.found = {new: self.found[old] for old, new in numbers.items()}
-        self.fit = self.fit.renumbered(numbers)
-        self.rivals = self.rivals and [rival.renumbered(numbers) for rival in self.rivals]
+            self._record(scan, verdict := self._judge(scan))
+            if verdict == "not significant":
+                break
+        self._renumber()
         if (massive := self.fit.snapshot.massive) != known:
             notes.append(
                 f"Planets {', '.join(map(str, massive))} pull on each other, so they are fitted "
                 "with DYNAMICS NBODY. 'psrplanets weigh' gives their masses over every geometry."
             )
+        return scan
+
+    def _judge(self, scan: Scan) -> str:
+        """The verdict on the best peak. Whatever explains it joins the null model."""
+        peak, scanner, rival = scan.best, self.scanner, None
+        if significant := max(peak.chance, self.recount) < self.false_alarm:
+            threshold = float(scan.alarms.threshold(self.false_alarm, np.array(peak.frequency)))
+            rival = not_in_every_toa(scanner, scan, threshold)
+            rival = rival or of_the_binary(self.host, peak.period, scanner.span)
+        if self.data.mode == "auto":
+            rival = rival or quasi_periodic(scanner, scan, self.false_alarm)
+        if significant and not rival:
+            rival = self._accept(scan)
+        if rival:
+            self._absorb(rival, peak.period)
+        return rival.verdict if rival else "candidate" if significant else "not significant"
+
+    def _record(self, scan: Scan, verdict: str) -> None:
+        peak = scan.peaks[0] if verdict == "not significant" else scan.best
+        bars = scan.alarms.threshold(self.false_alarm, np.append(scan.frequencies, peak.frequency))
+        self.steps.append(
+            Step(
+                scan.frequencies / u.day, scan.z, float(bars[-1]), peak.period * u.day, peak.z,
+                max(peak.chance, self.recount), verdict, bars[:-1],
+            )
+        )  # fmt: skip
+
+    def _absorb(self, rival: Rival, period: float) -> None:
+        """Fit the rival from now on, so that it hides no planet."""
+        self.timing.notes.append(f"The signal at {period:.5g} d is no planet, but {rival.meaning}.")
+        if rival.noise:
+            data = self.data.offering(rival.noise)
+        else:
+            names = add_sinusoid(self.timing.model, period, rival.seen)
+            data = self.data.beside(self.timing.columns(names), names)
+        self.data, self.fit = data.polished(self.fit)
+
+    def _accept(self, scan: Scan) -> Rival | None:
+        """Give the fit an orbit at the best peak, unless that is no possible orbit."""
+        peak, scanner = scan.best, self.scanner
+        index, snapshot = next_planet(self.timing.model, self.fit.snapshot), self.fit.snapshot
+        if not snapshot.massive:
+            innermost = min(peak.period, reference_period(snapshot) if snapshot.indices else np.inf)
+            snapshot = snapshot.having({"MPSR": self.host.mass(innermost)})
+        wave = scan.beside_signal.fit(scanner.wave(peak.frequency))[0]
+        # A slower orbit than was asked for is still followed: held, it would leave false planets.
+        periods = 1 / scanner.band[1], max(1 / scanner.band[0], 2 * scanner.span)
+        data, fit = self.data.under(scan.beside_signal.noise), replace(self.fit, snapshot=snapshot)
+        data, fit = with_orbit(data, fit, index, peak.period, wave, periods)
+        data, fit = with_slow_orbit(data, fit, index, periods)
+        if why := _impossible(data, fit, index):
+            return Rival("impossible orbit", f"a signal that is no possible orbit: {why}")
+        self.data, self.fit = data, fit
+        rivals = gains(scanner, scan)
+        alike = [x for x in list(rivals)[1:] if rivals[x] > rivals[EVERY_TOA] - NEARLY]
+        notes = [
+            f"These TOAs cannot tell it from {confined(x).meaning.partition(': ')[0]}."
+            for x in alike
+        ]
+        self.found[index] = Detection(max(peak.chance, self.recount), scan.aliases(), notes)
+        if self.geometries is not None:
+            self._orient(index, periods)
+        self._settle()
+        return None
+
+    def _orient(self, index: int, periods: tuple[float, float]) -> None:
+        """The best node may change with a planet."""
+        self.data, self.fit, _ = with_shapes(self.data, self.fit)
+        self.geometries = oriented(self.data, self.fit, self.runner)
+        self.data, turned = self.data.polished(self.geometries[0])
+        self.data, self.fit = with_slow_orbit(self.data, turned, index, periods)
+        if self.fit is not turned:
+            self.geometries = oriented(self.data, self.fit, self.runner)
+            self.data, self.fit = self.data.polished(self.geometries[0])
 
     def _settle(self) -> None:
-        """Let the known orbits explain all that they can, by their shapes and by their pulls."""
+        """Let what is known explain all that it can: shapes, pulls, glitches and the binary."""
         self.data, self.fit, freed = with_shapes(self.data, self.fit)
         for index in set(freed) - set(self.found):
             self.timing.notes.append(
                 f"The TOAs ask for another shape of orbit {index}, which is now free."
             )
         self.data, self.fit = with_pulls(self.data, self.fit, self.runner)
+        if self.found and not self.timing.is_linear:
+            self.data, self.fit = converge(self.timing, self.data, self.fit)
 
-    def _step(self) -> bool:
-        left = Residuals.of(self.data, self.fit)
-        periodogram = left.periodogram(self.frequencies)
-        power = periodogram.power(left.values)
-        self.alarms = measured(periodogram, left.draws(), self.false_alarm, left.scatter)
-        threshold = self.alarms.threshold(self.false_alarm)
-        trials = sorted(self._trials(left, power, threshold), key=lambda trial: -trial.gain)
-        best, impostor, notes = trials[0], None, list[str]()
-        for trial in trials:
-            f = trial.peak.frequency
-            impostor, notes = unmask(self.timing, self._seen, left, trial.suited, f, threshold)
-            if impostor or trial.gain > threshold:
-                best = trial
-                break
-        period, chance = 1 / best.peak.frequency, self.alarms.probability(best.gain)
-        significant = "candidate" if best.gain > threshold else "not significant"
-        power = power / left.doubt(left.fit(left.wave(best.peak.frequency))[0])
-        verdict = impostor.name if impostor else significant
-        self.steps.append(
-            Step(
-                self.frequencies / u.day,
-                power,
-                threshold,
-                period * u.day,
-                best.gain,
-                chance,
-                verdict,
-            )
+    def _renumber(self) -> None:
+        """Candidates are numbered by period."""
+        order = self.fit.snapshot.by_period(self.found)
+        numbers = dict(zip(order, sorted(self.found), strict=True))
+        self.found = {new: self.found[old] for old, new in numbers.items()}
+        self.fit = self.fit.renumbered(numbers)
+        self.geometries = self.geometries and [x.renumbered(numbers) for x in self.geometries]
+
+
+def _impossible(data: Dataset, fit: Optimum, index: int) -> str | None:
+    """Why a new orbit cannot be a planet's, if it cannot."""
+    spread = propagation(data.problem, fit)
+    system = fit.snapshot.system()
+    held = fit.snapshot.names(index).period
+    if held in fit.names:  # a slow orbit's amplitude goes with its period
+        spread = propagation(
+            data.problem, replace(fit, names=tuple(x for x in fit.names if x != held))
         )
-        if impostor:
-            self._absorb(impostor, period)
-        elif best.gain > threshold:
-            notes += [
-                f"An alias at {x:.6g} d fits nearly as well." for x in left.aliases(best.peak)
-            ]
-            self._accept(best, chance, notes)
-        return verdict != "not significant"
-
-    def _trials(self, left: Residuals, power: Array, threshold: float) -> Iterator[Trial]:
-        """The highest peak, and those that fitted noise may have swallowed."""
-        first = left.peak(self.frequencies, power)
-        if not left.fitted:
-            yield Trial(first, first.height, left)
-            return
-        peaks, bare = [(first, left)], left.bare()
-        responses = [left.achromatic] * bool(bare) + [
-            self._seen.dispersion
-        ] * self._seen.sees_dispersion
-        for response in (*responses, *self._swollen(left)):
-            under = bare or left
-            heights = under.periodogram(self.frequencies, response).power(left.values)
-            peak = under.peak(self.frequencies, heights, response)
-            apart = all(abs(peak.frequency - p.frequency) * np.ptp(left.t) > 0.5 for p, _ in peaks)
-            if peak.height > threshold and not apart and bare and response is left.achromatic:
-                peaks[0] = first, bare
-            elif peak.height > threshold and apart:
-                peaks.append((peak, under))
-        for peak, under in peaks:
-            if (
-                peak.height < threshold / 2
-                and under is left
-                and not (bare and peak.frequency * np.ptp(left.t) < 30)
-            ):
-                yield Trial(peak, peak.height, under)  # no change of the noise could make it count
-                continue
-            suited = replace(left, noise=left.own_noise(left.wave(peak.frequency)))
-            if peak.height > threshold or peak.frequency * np.ptp(left.t) < 30:
-                peak = replace(
-                    suited.refined(peak.frequency, self.frequencies), aliases=peak.aliases
-                )
-            deviance = suited.fit(left.wave(peak.frequency))[0] + suited.marginal.log_det
-            gain = (left.null - deviance) * left.credit(2)
-            if under is bare and gain < threshold:  # its harmonics, or other planets, may hide it
-                series = bare.series(self.frequencies, peak.frequency)
-                columns = np.hstack(series)
-                whole = (left.null - left.deviance(columns)) * left.credit(columns.shape[1])
-                gain = max(gain, whole / len(series))
-            yield Trial(peak, gain, bare or under)
-
-    def _swollen(self, left: Residuals) -> Iterator[Array]:
-        """The response of each of several backends whose errors have grown by a half or more."""
-        rows = np.arange(len(left.values))
-        grown = left.noise.covariance().white > (1.5 * left.noise.sigma) ** 2
-        for own in self._seen.backends.values() if len(self._seen.backends) > 1 else ():
-            if grown[own].all():
-                yield 1.0 * np.isin(rows, own)
-
-    def _absorb(self, impostor: Impostor, period: float) -> None:
-        """Fit the impostor from now on, so that it hides no planet."""
-        self.timing.notes.append(f"The signal at {period:.5g} d is no planet, but {impostor.said}.")
-        for name in impostor.parameters:
-            self.timing.model[name].frozen = False
-        names = impostor.parameters or (impostor.name.lower(),) * impostor.columns.shape[1]
-        self.data, self.fit = self.data.beside(impostor.columns, names).polished(self.fit)
-
-    def _accept(self, trial: Trial, chance: float, notes: list[str]) -> None:
-        index, f = next_planet(self.timing.model, self.fit.snapshot), trial.peak.frequency
-        wave = trial.suited.fit(trial.suited.wave(f))[1]
-        # A slower orbit than was asked for is still followed: held, it would leave false planets.
-        periods = 1 / self.frequencies[-1], max(1 / self.frequencies[0], 2 * np.ptp(trial.suited.t))
-        self.data, self.fit = with_orbit(self.data, self.fit, index, 1 / f, wave, periods)
-        self.data, self.fit = with_slow_orbit(self.data, self.fit, index, periods)
-        self.found[index], self.rivals = (chance, notes), None
-        if self.turning:  # the best node may change with a planet
-            self.data, self.fit, _ = with_shapes(self.data, self.fit)
-            self.rivals = oriented(self.data, self.fit, self.runner)
-            self.data, turned = self.data.polished(self.rivals[0])
-            self.data, self.fit = with_slow_orbit(self.data, turned, index, periods)
-            if self.fit is not turned:
-                self.rivals = oriented(self.data, self.fit, self.runner)
-                self.data, self.fit = self.data.polished(self.rivals[0])
-        self._settle()
+    if abs(system.planet(index).x) < SIGNIFICANT * (
+        spread.error(spread.system.planet(index).x) or 0
+    ):
+        return "its amplitude is not measured"
+    if any(index in pair for pair in unstable_pairs(system)):
+        return "it could not survive beside the others"
+    return None

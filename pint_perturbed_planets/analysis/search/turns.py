@@ -1,4 +1,4 @@
-"""Counting the pulsar's turns where an unknown orbit moves it by more than half of one."""
+"""Counting the pulsar's turns, where noise or an unknown orbit moves it by over half of one."""
 
 from __future__ import annotations
 
@@ -6,57 +6,78 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
+from pint.exceptions import ConvergenceFailure
 
 from ...inference.arrays import Array
-from ...inference.periodogram import peaks
-from ..fit.convergence import turns_rms
+from ...inference.connection import CONNECTED, log_odds
+from ...inference.noise.selection import refitted
+from ...inference.waves import shortlist, waves
 from ..fit.dataset import Dataset
 from ..fit.optimum import Optimum
-from .signals import Residuals
+from .peaks import Scanner
 
 #: Amplitudes that are tried, in radians of the pulsar's phase: up to five turns.
 _AMPLITUDES = np.arange(1.0, 32.0, 0.7)
 _PHASES = np.linspace(0, 2 * np.pi, 96, endpoint=False)
-_MOST_TOAS = 300
+_MOST_TOAS, _LINES = 150, 6
 
 
-def counted(data: Dataset, fit: Optimum, frequencies: Array) -> Dataset:
-    """The data with whichever count of the turns leaves the purest sinusoid.
+def counted(data: Dataset, fit: Optimum, scanner: Scanner) -> tuple[Dataset, float]:
+    """The data with the count that connects them, and the false-alarm probability that it costs.
 
-    The counts are the nearest pulse, the nearest to the TOA before, and the nearest to an orbit.
+    The counts that are free are the nearest pulse, and the nearest to the TOA before. If neither
+    connects the TOAs, counts that follow a circular orbit are tried. Random phases would fit one
+    of so many orbits, so the odds are divided by their number.
     """
-    if (pulse := data.pulse) is None or turns_rms(data, fit) < 0.1:
-        return data.better_counted(fit.snapshot, data.linear_step(fit.snapshot))
-    t, left = data.times.t[: data.times.count], data.residuals(fit.snapshot)
-    angles, order = 2 * np.pi * left[: len(t)] / pulse, np.argsort(t)
-    found = Residuals.of(data, fit)
-    periodogram, followed = found.periodogram(frequencies), np.empty(len(t))
+    if data.pulse is None:
+        return data, 0.0
+    t, order = scanner.t, np.argsort(scanner.t)
+    angles = 2 * np.pi * data.residuals(fit.snapshot)[: len(t)] / data.turn
+    followed = np.empty(len(t))
     followed[order] = np.unwrap(angles[order])
-    waves = (np.pad(wave(angles), (0, len(left) - len(t))) for wave in (np.sin, np.cos))
-    harmonics = peaks(frequencies, np.add(*map(periodogram.power, waves)), 4)[0]
-    counts = [angles, followed, _orbit(t, angles, harmonics)]
-    changes = [np.pad(np.rint((x - angles) / (2 * np.pi)), (0, len(left) - len(t))) for x in counts]
+    counts = [data.better_counted(fit.snapshot, data.linear_step(fit.snapshot))]
+    counts += [_moved(data, followed - angles)] * bool(np.abs(followed - angles).max() > np.pi)
+    if not counts[1:] and log_odds(counts[0].null_model(fit), len(t), data.turn) > CONNECTED:
+        return counts[0], 0.0  # which needs no fit of the noise
+    odds = [log_odds(refitted(x.null_model(fit)), len(t), data.turn) for x in counts]
+    if max(odds) > CONNECTED:
+        return counts[int(np.argmax(odds))], 0.0
+    frequency, orbit = _orbit(scanner, angles)
+    data = _moved(data, orbit - angles)
+    null = data.null_model(fit).beside(scanner.movable_wave(frequency))
+    tried = np.ptp(scanner.band) * scanner.span * _AMPLITUDES[-1] * len(_AMPLITUDES) * len(_PHASES)
+    if (paid := log_odds(refitted(null), len(t), data.turn) - np.log(tried)) < CONNECTED:
+        raise ConvergenceFailure(
+            "These TOAs are not phase-connected by this par file: their residuals fill the whole "
+            "turn, and no orbit gathers them. Start from a par file that counts the turns, or "
+            "give the TOAs pulse numbers."
+        )
+    return data, float(np.exp(-paid))
 
-    def unexplained(change: Array) -> float:
-        values = left + change * pulse
-        return 1 - periodogram.power(values).max() / replace(found, values=values).chi2
 
-    return replace(data, target=data.target + min(changes, key=unexplained) * data.pulse)
+def _moved(data: Dataset, angles: Array) -> Dataset:
+    """Each TOA moved by the whole turns nearest to an angle."""
+    turns = np.pad(np.rint(angles / (2 * np.pi)), (0, data.times.rows - len(angles)))
+    return replace(data, target=data.target + turns * data.turn)
 
 
-def _orbit(t: Array, angles: Array, harmonics: Array) -> Array:
+def _orbit(scanner: Scanner, angles: Array) -> tuple[float, Array]:
     """The circular orbit about which the angles gather best. Its harmonics show in their sines."""
-    every = len(t) // _MOST_TOAS + 1
-    best, orbit = 0.0, angles
-    for n, harmonic in product(range(1, int(_AMPLITUDES[-1])), harmonics):
+    t, circle = scanner.t, np.exp(1j * angles)
+    circle -= circle.mean()
+    lines = np.concatenate([shortlist(t, x, scanner.band, 20) for x in (circle.real, circle.imag)])
+    sums = np.abs(circle @ waves(t, lines, np.ones(len(t)))) ** 2
+    lines = lines[np.argsort(-sums.reshape(2, -1).sum(axis=0))[:_LINES]]
+    some = slice(None, None, len(t) // _MOST_TOAS + 1)
+    best, found = 0.0, (1.0, angles)
+    for n, line in product(range(1, int(_AMPLITUDES[-1])), lines):
         # The nth harmonic is the strongest when the amplitude is a little over n.
-        f, amplitudes = harmonic / n, _AMPLITUDES[(n - 2 < _AMPLITUDES) & (n + 6 > _AMPLITUDES)]
-        shapes = np.sin(2 * np.pi * f * t[::every] + _PHASES[:, None])
-        sums = np.exp(1j * (angles[::every] - amplitudes[:, None, None] * shapes)).sum(axis=2)
+        f, amplitudes = line / n, _AMPLITUDES[(n - 2 < _AMPLITUDES) & (n + 6 > _AMPLITUDES)]
+        shapes = np.sin(2 * np.pi * f * t[some] + _PHASES[:, None])
+        left = (angles[some] - amplitudes[:, None, None] * shapes).astype(np.float32)
+        sums = np.cos(left).sum(axis=2) + 1j * np.sin(left).sum(axis=2)
         a, phase = np.unravel_index(np.abs(sums).argmax(), sums.shape)
         if abs(sums[a, phase]) > best:
-            best = abs(sums[a, phase])
-            orbit = amplitudes[a] * np.sin(2 * np.pi * f * t + _PHASES[phase]) + np.angle(
-                sums[a, phase]
-            )
-    return orbit
+            best, shape = abs(sums[a, phase]), np.sin(2 * np.pi * f * t + _PHASES[phase])
+            found = f, amplitudes[a] * shape + np.angle(sums[a, phase])
+    return found

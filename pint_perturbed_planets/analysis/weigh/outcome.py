@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 
@@ -19,31 +18,24 @@ from ..fit import explored
 from ..fit.convergence import converge, turns_rms
 from ..fit.dataset import Dataset
 from ..fit.fitter import finished
-from ..fit.geometries import LISTED, separate, with_twins
+from ..fit.geometries import LISTED
 from ..fit.optimum import Optimum, minimise, rescored
-from ..fit.orientation import nodes_of, ranked
+from ..fit.orientation import nodes_of
 from ..fit.timing import Timing
 from ..noise.summary import write_noise
+from ..pulls.detection import check_leftovers, no_pair
+from ..pulls.keplerian import is_heavy
+from ..pulls.limits import upper_limits
+from ..pulls.masses import Masses, listed
+from ..pulls.spans import CONNECTED, is_mild
+from ..pulls.tau import Curve, Scan
 from ..report import report_of
 from ..report.result import Report
-from ..scan import Curve, Scan
-from .evidence import check_leftovers, no_pair
-from .keplerian import is_heavy
-from .limits import upper_limits
-from .masses import Masses
 from .result import Geometry, Weighing
-from .spans import CONNECTED, is_mild
 
 _SCAN_STEPS = 36
 #: Other dynamics with a reduced χ² beyond this get only a rough noise model.
 _FAR_OFF = 300.0
-
-
-def listed(data: Dataset, fits: Sequence[Optimum], runner: Runner) -> list[Optimum]:
-    """The separate geometries that come near the best, with all their twins, ranked."""
-    problem = data.thinned(fits[0].snapshot)
-    found = with_twins(problem, [rescored(problem, fit) for fit in fits], runner)
-    return ranked(data, separate(problem, found), runner)
 
 
 @dataclass
@@ -68,13 +60,13 @@ class Outcome:
         found = replace(found, notes=("No pull between the planets is detected.", *found.notes))
         return Weighing({"KEPLER": fitter}, {"KEPLER": found}, None, (), {"KEPLER": 0.0})
 
-    def detected(self, found: Masses, turning: bool) -> Weighing:
+    def detected(self, found: Masses, kopeikin: bool) -> Weighing:
         """The result, from ``NBODY`` fits of which the first is the best."""
         fits = listed(self.data, found.fits, self.runner)
         self.data = data = self.data.refitted(fits[0])
         fixed, timing, notes = fits[0], self.timing, self.timing.notes
         timing.notes, deviance = [], data.deviance(fixed.snapshot)
-        if turning:
+        if kopeikin:
             timing, data, fits, gain = self._turned(fixed)
             deviance -= gain
             check_leftovers(data.problem, rescored(data.problem, fits[0]), notes)
@@ -83,20 +75,20 @@ class Outcome:
         self._keplerian(fixed, exact)
         scan = self._planar(fixed, notes)
         self.fitters["NBODY"], self.deviances["NBODY"] = exact, deviance
-        reach = fits[0].chi2 + LISTED * data.problem.scatter(data.problem.at(fits[0].snapshot).chi2)
+        reach = LISTED * data.problem.scatter(data.problem.at(fits[0].snapshot).chi2)
         geometries = [Geometry.of(exact.model, 0.0)]
-        for fit in (fit for fit in fits[1:] if fit.chi2 <= reach):
+        for fit in (fit for fit in fits[1:] if fit.rise <= reach):
             rival, own = timing.copy(), data.refitted(fit)
             rival.adopt(own, fit)
-            write_noise(rival.model, own.noise_fit(fit), own.offered, own.mode)
-            geometries.append(Geometry.of(rival.model, fit.chi2 - fits[0].chi2))
+            write_noise(rival.model, own.null_model(fit), own.offered, own.mode)
+            geometries.append(Geometry.of(rival.model, fit.rise))
         if silent := fixed.snapshot.by_period(
             {*fixed.snapshot.indices} - {*fixed.snapshot.massive}
         ):
             which = ", ".join(map(str, silent))
             notes.append(f"No pull of planet {which} shows, so it stays a Keplerian term.")
         if geometries[1:]:
-            mirrors = "" if turning else ", each with its mirror image"
+            mirrors = "" if kopeikin else ", each with its mirror image"
             notes.append(
                 f"{len(geometries)} geometries fit these TOAs{mirrors}. The intervals cover all."
             )
@@ -113,7 +105,7 @@ class Outcome:
         timing.model.KOPEIKIN.value = True
         for name in nodes_of(timing.snapshot):
             timing.model[name].frozen = False
-        data, fits = explored(timing.again(data), timing.start, True, self.runner)
+        data, fits = explored(timing, timing.again(data), timing.start, self.runner, True)
         before = data.under(replace(self.data.noise, kept=data.noise.kept))
         gain = fixed.chi2 + before.marginal.log_det - data.deviance(fits[0].snapshot)
         return timing, data, list(fits), gain

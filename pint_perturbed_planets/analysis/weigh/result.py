@@ -13,8 +13,8 @@ from pint.models.timing_model import TimingModel
 from ...timing.derived import planet_of
 from ...timing.snapshot import DEGREE, component_of, take
 from ..presentable import Presentable
+from ..pulls.tau import Scan
 from ..report.result import Report, number
-from ..scan import Scan
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,11 @@ from pint.toa import TOAs
 from ...inference.parallel import Runner, single_threaded
 from ..fit.optimum import Optimum
 from ..fit.timing import Timing
-from .evidence import check_leftovers
-from .keplerian import free_orbits, ready_for_masses, without_masses
+from ..pulls.detection import check_leftovers
+from ..pulls.keplerian import free_orbits, ready_for_masses, without_masses
+from ..pulls.spans import weighed
 from .outcome import Outcome
 from .result import Weighing
-from .spans import weighed
 
 
 @single_threaded

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ...analysis.pulls.tau import Scan
 from ...analysis.sample.result import Posterior, summary
-from ...analysis.scan import Scan
 from ...timing.keywords import is_node, is_tilt
 from ..quantities import mass_unit, symbol
 from .style import axes, title

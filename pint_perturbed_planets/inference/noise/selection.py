@@ -8,65 +8,80 @@ from math import log
 
 import numpy as np
 
-from ..arrays import Mask
+from ..arrays import Array, Mask
 from ..likelihood import Design
-from .fitting import NoiseFit, optimise
+from ..null_model import NullModel
+from .fitting import optimise
 from .outliers import screen
-from .spectra import PowerLaw
-from .terms import Term
-from .white import Factor
+from .terms import Noise, Term
 
 _ROUNDS = 5
+#: A term that lowers the deviance by less than this is no guide to its own values.
+_USEFUL = 3.0
 
 
-def refitted(fit: NoiseFit) -> NoiseFit:
-    """The best fit with every optional term free, whatever the spectra start from."""
+def refitted(fit: NullModel, extend: bool = False) -> NullModel:
+    """The best fit with every optional term free, whatever the spectra start from.
+
+    With `extend`, each spectrum gets a basis that holds it before the next is tried, or the next
+    would take up what the first had no room for.
+    """
     terms = tuple(term.released() if term.optional else term for term in fit.noise.terms)
     fit = optimise(fit.under(replace(fit.noise, terms=terms)))
-    spectra = [i for i, term in enumerate(terms) if isinstance(term, PowerLaw) and all(term.free)]
-    for i in spectra:
-        term = _spectrum(fit, i)
-        if not _shows(fit, i):  # it may be too faint to have a slope to follow
-            trials = (
-                fit.under(fit.noise.having(i, x)) for x in term.guesses(fit.white_level(term))
-            )
-            found = optimise(min(trials, key=lambda trial: trial.deviance))
-            fit = found if found.deviance < fit.deviance else fit
+    for i, term in enumerate(terms):
+        fit = _started(fit, i) if all(term.free) else fit
+        for _ in range(_ROUNDS if extend else 0):
+            longer = fit.noise.terms[i].extended(fit.marginal.white.solve)
+            if longer is fit.noise.terms[i] or not _shows(fit, i):
+                break
+            fit = optimise(fit.under(fit.noise.having(i, longer)))
     return fit
 
 
-def richest(fit: NoiseFit) -> NoiseFit:
+def richest(fit: NullModel) -> NullModel:
     """The `refitted` fit, with each spectrum on a basis that holds it."""
-    fit = refitted(fit)
-    for _ in range(_ROUNDS):
-        noise = fit.noise
-        for i, term in enumerate(noise.terms):
-            if isinstance(term, PowerLaw) and _shows(fit, i):
-                noise = noise.having(i, term.reaching(fit.white_level(term)))
-        if noise.terms == fit.noise.terms:
-            break
-        fit = optimise(fit.under(noise))
-    return fit
+    return refitted(fit, extend=True)
 
 
-def _spectrum(fit: NoiseFit, index: int) -> PowerLaw:
+def _without(fit: NullModel, index: int) -> NullModel:
     term = fit.noise.terms[index]
-    assert isinstance(term, PowerLaw)
-    return term
+    return fit.under(fit.noise.having(index, term.vanished())) if term.present else fit
 
 
-def _shows(fit: NoiseFit, index: int) -> bool:
-    """Whether the data have any use for a spectrum."""
-    term = fit.noise.terms[index]
-    without = fit.under(fit.noise.having(index, term.at([-np.inf, term.values[1]])))
-    return term.present and without.deviance > fit.deviance + 3
+def _shows(fit: NullModel, index: int) -> bool:
+    """Whether the data have any use for a term."""
+    return _without(fit, index).deviance > fit.deviance + _USEFUL
+
+
+def _started(fit: NullModel, index: int) -> NullModel:
+    """The fit from the best of a term's `starts`, if it is too faint to have a slope to follow."""
+    starts = fit.noise.terms[index].starts(fit.marginal.white.solve)
+    if not starts or (rest := _without(fit, index)).deviance > fit.deviance + _USEFUL:
+        return fit
+    bases = [Noise(fit.noise.sigma, (x,), fit.noise.kept).covariance().bases[0] for x in starts]
+    seen = rest.marginal.project(bases[0][0])
+    gram, sums = seen.T @ seen, seen.T @ rest.whitened
+
+    def change(variances: Array) -> float:
+        """Of the deviance, by Woodbury's identity."""
+        root = np.sqrt(variances)
+        inner = root[:, None] * gram * root + np.eye(len(root))
+        return float(
+            np.linalg.slogdet(inner)[1] - root * sums @ np.linalg.solve(inner, root * sums)
+        )
+
+    changes = [change(variances) for _, variances in bases]
+    if min(changes) > -_USEFUL / 6:
+        return fit
+    found = optimise(fit.under(fit.noise.having(index, starts[int(np.argmin(changes))])))
+    return found if found.deviance < fit.deviance else fit
 
 
 def _reset(term: Term) -> Term:
     return term.at(term.stated).released(False)
 
 
-def earned(fit: NoiseFit) -> NoiseFit:
+def earned(fit: NullModel) -> NullModel:
     """The `richest` fit, without the optional terms that do not pay their price.
 
     The terms that are left must also pay for all that were tried, so clean data get none.
@@ -90,7 +105,7 @@ def earned(fit: NoiseFit) -> NoiseFit:
     return fit
 
 
-def _worth(fit: NoiseFit, index: int) -> float:
+def _worth(fit: NullModel, index: int) -> float:
     """Roughly, the deviance that a term saves. A new spectrum is judged by its power alone."""
     term, free = fit.noise.terms[index], list(fit.noise.free())
     if term.values == term.stated:
@@ -98,23 +113,23 @@ def _worth(fit: NoiseFit, index: int) -> float:
     places, covariance = [n for n, (i, _) in enumerate(free) if i == index], fit.covariance()
     change = np.subtract(term.values, term.stated)
     if not np.isfinite(change).all():
-        change = np.array([1 / log(100), 0.0])
+        change = np.eye(len(change))[0] / log(100)
     return float(change @ np.linalg.solve(covariance[np.ix_(places, places)], change))
 
 
 def without_outliers(
-    start: NoiseFit,
-    improve: Callable[[NoiseFit], NoiseFit],
+    start: NullModel,
+    improve: Callable[[NullModel], NullModel],
     whole: Callable[[Mask], Mask],
     cold: bool,
-) -> NoiseFit:
+) -> NullModel:
     """The improved fit of the rows that are no outliers, among those that `start` keeps.
 
     `whole` widens a mask to all the rows that must go with it. A `cold` start is no guide to the
     noise, so a quick fit of all the rows is made, to find the first outliers with.
     """
     everything, noise, residuals = start.design, start.noise, start.residuals
-    groups = [term.rows for term in noise.terms if isinstance(term, Factor) and term.optional]
+    groups = [term.rescales for term in noise.terms if term.optional and len(term.rescales)]
     fit = refitted(start) if cold else start
     for count in range(_ROUNDS):
         marginal = fit.marginal if fit.design is everything else everything.marginal(fit.noise)
@@ -125,7 +140,7 @@ def without_outliers(
             cleaned = replace(
                 fit.noise if count else noise, kept=kept
             )  # they distort the first fit
-            fit = NoiseFit(Design(everything.columns, cleaned), cleaned, residuals)
+            fit = NullModel(Design(everything.columns, cleaned), cleaned, residuals)
         elif count:
             break
         fit = improve(fit)

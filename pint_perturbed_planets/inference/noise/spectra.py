@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import log, log10, pi
+from itertools import product
+from math import log10, pi
+from typing import ClassVar, TypeVar
 
 import numpy as np
 
 from ..arrays import Array, by_row
-from .terms import Covariance, OfBasis, Slope, Term
+from .terms import Covariance, Family, OfBasis, Precision, Slope, Term
 
 _YEAR = 365.25 * 86400
 _HARMONICS = (30, 45, 65, 100, 150, 200, 300)
@@ -18,6 +20,10 @@ _HARMONICS = (30, 45, 65, 100, 150, 200, 300)
 _BELOW, _RATIO = 2, 1.45
 #: A basis goes on until the spectrum is this far under the white level.
 _FAINT = 0.15
+#: Spectral indices from nearly white to the steepest.
+_INDICES = (1.0, 4.0, 7.0)
+
+Spectrum = TypeVar("Spectrum", bound="PowerLaw")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -69,47 +75,94 @@ class PowerLaw(Term):
     """P(f) = A²/(12π²) (f yr)^-γ yr³. Its values are log10 A, which is -inf for none, and γ."""
 
     fourier: Fourier
-    low, high, price = (-20.0, 0.5), (-2.0, 8.0), 7.0
+    achromatic: bool = True
+    low: ClassVar[tuple[float, ...]] = (-20.0, 0.5)
+    high: ClassVar[tuple[float, ...]] = (-2.0, 8.0)
+    price = 7.0
 
     @property
     def present(self) -> bool:
         """Whether it has an amplitude."""
         return bool(np.isfinite(self.values[0]))
 
-    def _variance(self, f: Array | float, width: Array | float) -> Array:
-        amplitude, index = self.values
-        return np.asarray(100**amplitude / (12 * pi**2) * _YEAR**3 * (f * _YEAR) ** -index * width)
+    @property
+    def achromatic_basis(self) -> Array | None:
+        """That of red noise."""
+        return self.fourier.columns if self.achromatic else None
+
+    def power(self, f: Array) -> Array:
+        """P(f), in s²/Hz."""
+        amplitude, index = self.values[:2]
+        return np.asarray(100**amplitude / (12 * pi**2) * _YEAR**3 * (f * _YEAR) ** -index)
+
+    def bandwidths(self) -> Array:
+        """Each frequency stands for the band down to the one before it, as in PINT."""
+        return np.diff(self.fourier.frequencies, prepend=0.0)
+
+    def variances(self) -> Array:
+        """Those of the basis's coefficients."""
+        return (self.power(self.fourier.frequencies) * self.bandwidths()).repeat(2)
 
     def add_to(self, covariance: Covariance) -> None:
-        """Each frequency stands for the band down to the one before it, as in PINT."""
-        f = self.fourier.frequencies
-        variances = self._variance(f, np.diff(f, prepend=0.0))
-        covariance.bases.append((self.fourier.columns, variances.repeat(2)))
+        """As a basis."""
+        covariance.bases.append((self.fourier.columns, self.variances()))
 
     def slopes(self, covariance: Covariance) -> Sequence[Slope]:
-        """Along log10 A and γ."""
-        f, basis = self.fourier.frequencies.repeat(2), self.fourier.columns
-        return [OfBasis(basis, np.full(len(f), log(100))), OfBasis(basis, -np.log(f * _YEAR))]
+        """By central differences of the variances' logarithms, which are exact for a power law."""
+        steps, here = 1e-4 * np.eye(len(self.values)), np.array(self.values)
+        ratios = (self.at(here + x).variances() / self.at(here - x).variances() for x in steps)
+        return [OfBasis(self.fourier.columns, np.log(ratio) / 2e-4) for ratio in ratios]
 
-    def guesses(self, white: float) -> Iterator[PowerLaw]:
-        """Spectra that cross the `white` variance of a coefficient at various harmonics."""
-        span = self.fourier.span
-        for index in (2.0, 4.0, 6.0):
-            for harmonic in (1.5, 4.0, 10.0, 30.0):
-                unit = float(self.at([0.0, index])._variance(harmonic / span, 1 / span))
-                yield self.at([np.clip(log10(white / unit) / 2, self.low[0], self.high[0]), index])
+    def _having(self: Spectrum, amplitude: float, index: float) -> Spectrum:
+        return self.at([amplitude, index, *self.values[2:]])
 
-    def shortened(self) -> PowerLaw:
-        """The term without its lowest frequency below 1/span."""
-        return replace(self, fourier=replace(self.fourier, below=self.fourier.below - 1))
+    def vanished(self: Spectrum) -> Spectrum:
+        """With no amplitude."""
+        return self._having(-np.inf, self.values[1])
 
-    def reaching(self, white: float) -> PowerLaw:
-        """The term with a basis that covers all that stands above the `white` variance."""
-        basis, span = self.fourier, self.fourier.span
+    def family(self) -> Family | None:
+        """Its own slope, two beside it, and others across the range. Red noise may always grow."""
+        if not (self.present or self.achromatic):
+            return None
+        own = self.values[1]
+        indices = [own, own - 0.6, own + 0.6, *(x for x in _INDICES if abs(x - own) > 1.2)]
+        shapes = [self._having(-12.0, index).variances() for index in indices]
+        return Family(self.label, self.fourier.columns, shapes)
+
+    def _white_power(self, precision: Precision) -> float:
+        response = self.fourier.response
+        return 2 * self.fourier.span / max(float(response @ precision(response)), 1e-300)
+
+    def starts(self: Spectrum, precision: Precision) -> list[Spectrum]:
+        """Spectra that cross the white noise at various harmonics."""
+        white, found = self._white_power(precision), []
+        for index, harmonic in product((2.0, 4.0, 6.0), (1.5, 4.0, 10.0, 30.0)):
+            unit = self._having(0.0, index).power(np.array([harmonic / self.fourier.span]))[0]
+            amplitude = np.clip(log10(white / unit) / 2, self.low[0], self.high[0])
+            found.append(self._having(amplitude, index))
+        return found
+
+    def extended(self: Spectrum, precision: Precision) -> Spectrum:
+        """With harmonics until the spectrum is faint, as far as the sampling can tell them."""
+        tried = np.array(_HARMONICS)
+        faint = self.power(tried / self.fourier.span) < _FAINT * self._white_power(precision)
+        return self.reaching(int(next(iter(tried[faint]), tried[-1])))
+
+    def reaching(self: Spectrum, harmonic: int) -> Spectrum:
+        """The term on a basis that goes this far, or as far as the sampling allows."""
+        basis = self.fourier
         most = max(len(np.unique(np.floor(basis.t / 86400))) // 2, _HARMONICS[0])
-        enough = (n for n in _HARMONICS if self._variance(n / span, 1 / span) < _FAINT * white)
-        harmonics = max(min(next(enough, _HARMONICS[-1]), most), basis.harmonics)
-        if harmonics == basis.harmonics:
+        if (harmonics := min(harmonic, most, _HARMONICS[-1])) <= basis.harmonics:
             return self
         basis = basis if basis.below else replace(basis, below=_BELOW, ratio=_RATIO)
         return replace(self, fourier=replace(basis, harmonics=harmonics))
+
+    def shortened(self: Spectrum) -> Spectrum:
+        """Without its lowest frequency below 1/span."""
+        below = self.fourier.below
+        return replace(self, fourier=replace(self.fourier, below=below - 1)) if below else self
+
+    def differs_from(self, stated: Term) -> bool:
+        """A new basis counts too."""
+        rebased = self.present and self.fourier is not getattr(stated, "fourier", None)
+        return rebased or super().differs_from(stated)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
@@ -51,6 +51,19 @@ class OfBasis(NamedTuple):
 
 
 Slope = OfRows | OfBlocks | OfBasis
+#: Multiplies a vector by the inverse covariance of the white noise.
+Precision = Callable[[Array], Array]
+
+
+class Family(NamedTuple):
+    """A basis, and some `shapes` of its variances, each of which may have any level.
+
+    Terms of one `kind` move together.
+    """
+
+    kind: object
+    basis: Array
+    shapes: Sequence[Array]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -102,6 +115,21 @@ class Term:
         """Whether it changes the covariance at all."""
         return any(self.values)
 
+    @property
+    def fitted(self) -> bool:
+        """Whether it is fitted, or would be if the data asked for it."""
+        return self.optional or any(self.free)
+
+    @property
+    def rescales(self) -> Rows:
+        """The rows whose errors it multiplies."""
+        return np.zeros(0, dtype=np.intp)
+
+    @property
+    def achromatic_basis(self) -> Array | None:
+        """Its basis, if it is correlated in time and the same at every radio frequency."""
+        return None
+
     def add_to(self, covariance: Covariance) -> None:
         """Put the term into a covariance."""
         raise NotImplementedError
@@ -109,6 +137,34 @@ class Term:
     def slopes(self, covariance: Covariance) -> Sequence[Slope]:
         """The derivative of the covariance along each value."""
         return ()
+
+    def reach(self) -> float:
+        """The longest step of a value over which its slope is any guide."""
+        return 1.0
+
+    def vanished(self: Self) -> Self:
+        """The term with no variance, if it has a `family` or `starts`."""
+        return self
+
+    def family(self) -> Family | None:
+        """The forms in which a fit of it could take up a periodic signal, if it could."""
+        return None
+
+    def starts(self: Self, precision: Precision) -> list[Self]:
+        """Values to fit from, for a term on one basis that has no slope while it is faint."""
+        return []
+
+    def extended(self: Self, precision: Precision) -> Self:
+        """The term on a basis that holds all of it that stands above the white noise."""
+        return self
+
+    def shortened(self: Self) -> Self:
+        """The term without its slowest mode, if that is slower than the span."""
+        return self
+
+    def differs_from(self, stated: Term) -> bool:
+        """Whether it is no longer as it came."""
+        return self.values != self.stated or (any(self.free) and self.present)
 
     def sizes(self, values: Sequence[float] | Array | None = None) -> Array:
         """Its values, or others, as people quote them."""
@@ -143,6 +199,11 @@ class Noise:
                 term.add_to(result)
         return result
 
+    @property
+    def is_fitted(self) -> bool:
+        """Whether any term changes with the model."""
+        return any(term.fitted for term in self.terms)
+
     def having(self, index: int, term: Term) -> Noise:
         """The model with one term replaced."""
         return replace(self, terms=(*self.terms[:index], term, *self.terms[index + 1 :]))
@@ -175,8 +236,10 @@ class Noise:
 
     def sized(self, sizes: Array) -> Noise:
         """The reverse of `sizes`."""
-        pairs = zip(self.free(), sizes, strict=True)
-        return self.at(np.array([self.terms[i].of_sizes(size) for (i, _), size in pairs]))
+        own = {i: self.terms[i].sizes() for i, _ in self.free()}
+        for (i, k), size in zip(self.free(), sizes, strict=True):
+            own[i][k] = size
+        return self.at(np.array([self.terms[i].of_sizes(own[i])[k] for i, k in self.free()]))
 
     def draw(self, rng: np.random.Generator) -> Array:
         """One realisation."""

@@ -10,18 +10,26 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..arrays import Array, Rows
-from .terms import Covariance, OfBlocks, OfRows, Slope, Term
+from .terms import Covariance, Family, OfBlocks, OfRows, Slope, Term
+
+#: Jitter in more sessions than this can take up little of a signal.
+_FEW_SESSIONS = 300
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Factor(Term):
+class Efac(Term):
     """Multiplies the errors of some rows. Its value is the factor's logarithm."""
 
     rows: Rows
     low, high = (log(0.05),), (log(1e8),)
 
+    @property
+    def rescales(self) -> Rows:
+        """Its own."""
+        return self.rows
+
     def add_to(self, covariance: Covariance) -> None:
-        """After any `Floor`."""
+        """After any `Equad`."""
         covariance.scale[self.rows] *= np.exp(2 * self.values[0])
 
     def slopes(self, covariance: Covariance) -> Sequence[Slope]:
@@ -44,6 +52,10 @@ class Variance(Term):
     unit: float
     low, high = (0.0,), (1e16,)
 
+    def reach(self) -> float:
+        """The value is no logarithm, so it may grow tenfold."""
+        return 10 * (1 + self.values[0])
+
     def sizes(self, values: Sequence[float] | Array | None = None) -> Array:
         """The standard deviation."""
         return self.unit * np.sqrt(super().sizes(values))
@@ -54,13 +66,13 @@ class Variance(Term):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Floor(Variance):
+class Equad(Variance):
     """Adds to the errors of some rows, in quadrature."""
 
     rows: Rows
 
     def add_to(self, covariance: Covariance) -> None:
-        """Before any `Factor`."""
+        """Before any `Efac`."""
         covariance.variance[self.rows] += self.values[0] * self.unit**2
 
     def slopes(self, covariance: Covariance) -> Sequence[Slope]:
@@ -69,7 +81,7 @@ class Floor(Variance):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Jitter(Variance):
+class Ecorr(Variance):
     """Moves the rows of each block together. `blocks` has a row of ones and zeros for each."""
 
     blocks: csr_array
@@ -81,3 +93,14 @@ class Jitter(Variance):
     def slopes(self, covariance: Covariance) -> Sequence[Slope]:
         """The same for every block."""
         return [OfBlocks(self.blocks, self.unit**2)]
+
+    def vanished(self) -> Ecorr:
+        """At zero."""
+        return self.at([0.0])
+
+    def family(self) -> Family | None:
+        """An offset for each block, if they are few."""
+        if not 0 < (count := self.blocks.shape[0]) <= _FEW_SESSIONS:
+            return None
+        variance = max(self.values[0], 1e-3) * self.unit**2
+        return Family(Ecorr, self.blocks.T.toarray(), [np.full(count, variance)])

@@ -19,9 +19,9 @@ from ...timing.keywords import is_orbital, names_of
 from ...timing.snapshot import DEGREE, Snapshot
 from ...timing.switching import switched
 from ..fit.geometries import APART, distinct, refined, twins
-from ..fit.optimum import Optimum, linearised, minimise, settle
+from ..fit.optimum import Optimum, linearised, minimise, settle, with_orbits_free
 from ..fit.problem import Problem
-from .evidence import Pair, with_orbits_free
+from .detection import Pair
 
 #: Values of KIN and KOM, by keyword. The last two are those of the outermost planet that it turns.
 Orientation = Mapping[str, float]

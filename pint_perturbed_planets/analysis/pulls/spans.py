@@ -22,7 +22,7 @@ from ..fit.convergence import turns_rms
 from ..fit.dataset import Dataset
 from ..fit.geometries import APART, LISTED, distinct
 from ..fit.optimum import Optimum, minimise, rescored
-from .evidence import leftovers
+from .detection import leftovers
 from .masses import Masses
 
 #: Pulls are mild until the mass ratio, times the radians of orbit since OSCEPOCH, reaches this.
@@ -33,7 +33,7 @@ CONNECTED = 0.08
 #: On a short span, a first pair waits until its pulls fix its geometry fairly well.
 _STRONG = 600.0
 #: Or until the reduced χ² under the par file's noise is this.
-_SWOLLEN = 100.0
+_FAR_BEYOND = 100.0
 _BEAM = 20
 #: A reduced χ² beyond this, under the noise of the shorter span, is no longer noise.
 _MISFIT = 30.0
@@ -64,19 +64,19 @@ def weighed(data: Dataset, start: Optimum, more: tuple[str, ...], runner: Runner
         else:
             search = _carried(search, part, [_freeing(fit, start, seen) for fit in search.fits])
             search.thin_crowds()
-        if _is_swollen(search):
+        if _far_exceeds_errors(search):
             search.all_at_once(seen)
         search.wait = 0.0 if whole_span else _STRONG
-        search.eager = not search.fits[0].snapshot.massive and _is_swollen(search)
+        search.eager = not search.fits[0].snapshot.massive and _far_exceeds_errors(search)
         search.complete(seen, last=whole_span)
     assert search is not None
     return search
 
 
-def _is_swollen(search: Masses) -> bool:
+def _far_exceeds_errors(search: Masses) -> bool:
     """Whether the fit leaves far more than the par file's noise allows."""
     stated = search.data.as_stated().problem
-    return stated.at(search.fits[0].snapshot).chi2 > _SWOLLEN * stated.dof
+    return stated.at(search.fits[0].snapshot).chi2 > _FAR_BEYOND * stated.dof
 
 
 def _wanders(data: Dataset, plain: Optimum) -> bool:

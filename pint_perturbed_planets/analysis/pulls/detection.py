@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -12,12 +12,12 @@ from scipy.optimize import nnls
 from scipy.stats import f as f_distribution
 
 from ...inference.arrays import Array
+from ...inference.profile import upper_limit
 from ...timing.checks import ImpossibleSystem
 from ...timing.snapshot import Snapshot
 from ..fit.dataset import Dataset
-from ..fit.optimum import Optimum, linearised, minimise
+from ..fit.optimum import Optimum, linearised, minimise, with_orbits_free
 from ..fit.problem import Problem
-from ..report.masses import upper_limit
 from .keplerian import is_heavy
 
 #: The fall in deviance that counts as a detection: five standard deviations, for one parameter.
@@ -47,12 +47,6 @@ def advantage(data: Dataset, simpler: Optimum, richer: Optimum, bar: float) -> f
     return deviances[0] - deviances[1]
 
 
-def with_orbits_free(fit: Optimum, planets: Collection[int]) -> Optimum:
-    """The fit with all elements of these planets free, since their pulls shift every one."""
-    elements = [name for i in planets for name in fit.snapshot.elements(i)]
-    return Optimum(*fit.snapshot.regular(list(dict.fromkeys([*fit.names, *elements]))))
-
-
 def may_interact(snapshot: Snapshot) -> list[int]:
     """The planets that have no mass and can be given one, from the inside out."""
     massless = (i for i in snapshot.indices if not snapshot.mass_keyword(i))
@@ -70,7 +64,7 @@ def weightless_pair(snapshot: Snapshot, pair: Pair, tau: float) -> Snapshot:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class PlanarFit:
     """What a linear fit of one pair's masses finds, at the best τ.
 
     `planar` is that fit. `limits` holds the 95% upper limit on each γ, at the τ that allows most.
@@ -82,7 +76,7 @@ class Evidence:
     limits: Array
 
 
-def evidence(problem: Problem, fit: Optimum, planets: Sequence[int]) -> list[Evidence]:
+def planar_fits(problem: Problem, fit: Optimum, planets: Sequence[int]) -> list[PlanarFit]:
     """The evidence for the pulls of each pair of these massless planets, the strongest first."""
     found = []
     for pair in combinations(planets, 2):
@@ -106,7 +100,7 @@ def evidence(problem: Problem, fit: Optimum, planets: Sequence[int]) -> list[Evi
             covariance = np.linalg.inv(signals @ signals.T + 1e-12 * np.eye(2))
             best, errors = covariance @ signals @ data, np.sqrt(np.diag(covariance) * scatter)
             limits.append(np.array(list(map(upper_limit, best, errors))) / lengths)
-        found.append(Evidence(pair, *max(fits, key=lambda item: item[0]), np.max(limits, axis=0)))
+        found.append(PlanarFit(pair, *max(fits, key=lambda item: item[0]), np.max(limits, axis=0)))
     return sorted(found, key=lambda item: -item.gain)
 
 

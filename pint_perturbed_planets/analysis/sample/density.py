@@ -32,7 +32,7 @@ _MOST_STEPS = 4
 _REMEMBERED = 48
 
 
-class Chart:
+class Density:
     """The log-posterior of the planets' `names` and of the free sizes of the noise.
 
     `fits` are the geometries that fit, the best first, with each mass given by its inclination.

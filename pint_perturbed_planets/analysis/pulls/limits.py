@@ -10,12 +10,12 @@ from itertools import product
 import numpy as np
 
 from ...inference.parallel import Runner
+from ...inference.profile import upper_limit
 from ...timing.checks import ImpossibleSystem
 from ...timing.derived import EARTH_MASSES_PER_SUN, mass_of
-from ..fit.optimum import Optimum, linearised, settle
+from ..fit.optimum import Optimum, linearised, settle, with_orbits_free
 from ..fit.problem import Problem
-from ..report.masses import upper_limit
-from .evidence import evidence, may_interact, with_orbits_free
+from .detection import may_interact, planar_fits
 
 _NODES = np.arange(0.0, 360.0, 45.0)
 _PARTNER_TILTS = (20.0, 80.0)
@@ -32,7 +32,7 @@ def upper_limits(problem: Problem, fit: Optimum, runner: Runner) -> dict[int, fl
     jobs, planar = [(i, 0) for i in massless], {}
     if not snapshot.massive:
         earths = snapshot.values["MPSR"] * EARTH_MASSES_PER_SUN
-        for item in evidence(problem, fit, massless):
+        for item in planar_fits(problem, fit, massless):
             for pair, limit in zip((item.pair, item.pair[::-1]), item.limits, strict=True):
                 planar[pair] = limit * earths
         jobs = [(i, j) for i, j in planar if abs(massless.index(i) - massless.index(j)) == 1]

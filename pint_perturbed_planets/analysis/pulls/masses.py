@@ -8,11 +8,11 @@ from itertools import pairwise
 
 from ...inference.parallel import Runner
 from ..fit.dataset import Dataset
-from ..fit.geometries import APART, LISTED, distinct, refined
+from ..fit.geometries import APART, LISTED, distinct, refined, separate, with_twins
 from ..fit.optimum import Optimum, rescored
-from ..fit.orientation import nodes_of
+from ..fit.orientation import nodes_of, ranked
 from ..fit.problem import Problem
-from .evidence import DETECTION, PROMISING, advantage, evidence, leftovers, may_interact
+from .detection import DETECTION, PROMISING, advantage, leftovers, may_interact, planar_fits
 from .grid import GridSearch, Orientation, planar_guesses
 
 #: Once any pull is seen, one more mass needs only this: every planet has some mass.
@@ -148,7 +148,7 @@ class Masses:
         if self.wait and not (self.eager or any(x.chi2 > self.wait for x in left)):
             return
         more = () if best.snapshot.massive else self.more
-        for found in evidence(problem, best, massless)[:2]:
+        for found in planar_fits(problem, best, massless)[:2]:
             if self.eager or found.gain > PROMISING or any(x.index in found.pair for x in left):
                 alone = not best.snapshot.massive
                 guesses = list(planar_guesses(found.planar, found.pair)) if alone else []
@@ -179,6 +179,13 @@ class Masses:
             near = [fit for fit in found if fit.chi2 < chi2 + 3 * LISTED * scatter]
             self.fits = distinct([*self.fits, *near])
         return improved
+
+
+def listed(data: Dataset, fits: Sequence[Optimum], runner: Runner) -> list[Optimum]:
+    """The separate geometries that come near the best, with all their twins, ranked."""
+    problem = data.thinned(fits[0].snapshot)
+    found = with_twins(problem, [rescored(problem, fit) for fit in fits], runner)
+    return ranked(data, separate(problem, found), runner)
 
 
 def _without(fit: Optimum, planets: Sequence[int]) -> Optimum:

@@ -1,0 +1,32 @@
+"""Public arguments that have units."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import astropy.units as u
+
+
+def quantity(given: Any, unit: u.Unit, name: str) -> u.Quantity:
+    """An argument in its usual `unit`, which a bare number is taken to have."""
+    try:
+        return u.Quantity(given, unit)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"{name} is {given!r}. Give a number in {unit}, or a quantity of that kind."
+        ) from None
+
+
+def in_unit(given: Any, unit: u.Unit, name: str) -> float:
+    """The number of a single `quantity`."""
+    return float(quantity(given, unit, name).value)
+
+
+def positive(given: Any, unit: u.Unit, name: str, or_zero: bool = False) -> float:
+    """The same, where it must be finite and above zero."""
+    number = in_unit(given, unit, name)
+    if not (0 < number < float("inf") or (or_zero and number == 0)):
+        raise ValueError(
+            f"{name} is {given}. It must be finite and {'not negative' if or_zero else 'positive'}."
+        )
+    return number

@@ -1,0 +1,89 @@
+"""Reasons to doubt that a candidate is a planet. Each is a name and a sentence."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from math import tau
+
+import numpy as np
+from pint.models.timing_model import TimingModel
+from scipy.stats import chi2 as chi2_distribution
+
+from ...dynamics.system import DAY, YEAR, Planet
+from ...inference.arrays import Array, by_row
+from ...inference.null_model import NullModel
+from ...timing.sinusoids import DISPERSIVE, EVERY_TOA
+from .peaks import Scanner
+
+Doubt = tuple[str, str]
+
+_FEWEST_ORBITS = 3
+#: A part of the TOAs disagrees if noise gives as much less often than this: three deviations.
+_CHANCE = 0.0027
+#: And if it is off by this share of the signal. Systematic errors can give less to any planet.
+_TOLERANCE = 0.1
+
+
+def spin_down_modulation(model: TimingModel, planet: Planet) -> float | None:
+    """The share by which the spin-down would have to swing to give this orbit's delay."""
+    rate = abs(float(model.F1.value or 0)) if "F1" in model.params else 0.0
+    swing = float(model.F0.value) * abs(planet.x) * (tau / (planet.period * DAY)) ** 2
+    return float(swing / rate) if rate else None
+
+
+def of_the_orbit(period: float, span: float, modulation: float | None) -> Iterator[Doubt]:
+    """Those that follow from the period and the amplitude alone."""
+    if modulation is not None and modulation < 1:
+        yield "spin-down", (
+            f"A swing of {100 * modulation:.2g}% in the pulsar's spin-down would give this signal, "
+            "and many pulsars switch between two rates. Look for changes of pulse shape."
+        )  # fmt: skip
+    if span < _FEWEST_ORBITS * period:
+        yield "few orbits", (
+            f"The TOAs hold only {span / period:.1f} orbits, and red noise can look like that."
+        )  # fmt: skip
+    for name, other in (("a year", YEAR), ("half a year", YEAR / 2)):
+        if abs(1 / period - 1 / other) * span < 1:
+            yield "year", f"Its period is near {name}."
+
+
+def _disagreement(null: NullModel, orbit: Array, signal: Array, part: Array, tests: int) -> bool:
+    """Whether the orbit's columns, in one `part` of the rows, need other coefficients."""
+    columns = by_row(part, orbit)
+    if null.gain(columns) < chi2_distribution.isf(_CHANCE / tests, columns.shape[1]):
+        return False
+    change, weights = columns @ null.fit(columns)[0], null.marginal.white.root**2 * (part != 0)
+    return bool(weights @ change**2 > _TOLERANCE**2 * (weights @ signal**2))
+
+
+def of_the_toas(scanner: Scanner, null: NullModel, orbit: Array, signal: Array) -> Iterator[Doubt]:
+    """Those from parts of the TOAs that disagree about the orbit.
+
+    `null` holds the orbit. `orbit` has the columns of its period, amplitude and phase, and
+    `signal` is its delay.
+    """
+    t, responses = scanner.t, scanner.responses
+    weights = null.marginal.white.root[: len(t)] ** 2
+    order = np.argsort(t)
+    middle = t[order][np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]
+    later = np.resize(t > middle, len(signal)) * responses[EVERY_TOA]
+    if _disagreement(null, orbit, signal, later, 1):
+        yield "unsteady", (
+            "The first half of the TOAs does not predict its amplitude and phase in the second."
+        )  # fmt: skip
+    wave = np.resize(orbit[: len(t), 1:], (len(signal), 2))
+    if DISPERSIVE in responses and _disagreement(null, wave, signal, responses[DISPERSIVE], 1):
+        yield "chromatic", "Its amplitude or phase depends on radio frequency, as no orbit's does."
+    backends = [seen for seen in responses if seen not in (EVERY_TOA, DISPERSIVE)]
+    odd = [x for x in backends if _disagreement(null, wave, signal, responses[x], len(backends))]
+    if odd:
+        named = odd[0].replace(":", " ", 1)
+        yield "one backend", f"The backend '{named}' does not see it as the others do."
+
+
+def remarks(period: float, span: float, others: list[float]) -> Iterator[str]:
+    """Notes of a period that belongs with one of the `others`, which are those of known orbits."""
+    for other in others:
+        for share, name in ((1, "that"), (2, "1/2 of that"), (3, "1/3 of that")):
+            if abs(1 / period - share / other) * span < 1:
+                yield f"Its period is near {name} of the {other:.5g} d orbit."
