@@ -93,6 +93,11 @@ def _binary(rows: Rows) -> None:
         if small:  # PINT's unit is always 1e-12/s
             rewrite(row, row[0], numbers(row)[0] * 10**12, 10**12)
     binary, tilt, node = find(rows, "BINARY"), find(rows, "KIN"), find(rows, "KOM")
+    if binary and binary[1] not in ("DDGR", "T2"):  # no other model uses the total mass
+        rows[:] = [row for row in rows if row[0] != "MTOT"]
+    if binary and binary[1] == "DDS":  # it reads SHAPMAX alone, which is 0 by default
+        rows[:] = [row for row in rows if row[0] != "SINI"]
+        rows += [["SHAPMAX", "0"]] * (not find(rows, "SHAPMAX"))
     if binary and binary[1] == "DDK" and tilt and node:  # from the IAU's angles to PINT's
         rewrite(tilt, "KIN", 180 - numbers(tilt)[0], 1)
         rewrite(node, "KOM", 90 - numbers(node)[0], 1)

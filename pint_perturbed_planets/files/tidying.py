@@ -50,17 +50,17 @@ def without_statistics(rows: Rows, tempo2: bool) -> Rows:
                 continue
         elif name in _EPOCHS and name not in ("START", "FINISH"):
             words = words[:1]
-        elif words[1:] and _is_unset(words[-1], words[-2]):
+        elif words[1:] and _is_unset(words[-1], words[-2], not words[2:] or words[-2] in ("0", "1")):
             words = words[:-1]
         kept.append([name, *words])
     return kept
 
 
-def _is_unset(error: str, before: str) -> bool:
-    if not NUMBER.fullmatch(before):
+def _is_unset(error: str, before: str, is_error: bool) -> bool:
+    if not NUMBER.fullmatch(before.replace(":", "")):
         return False
     tiny = re.fullmatch(r"[\d.]+[Ee]-\d{3,4}", error) and abs(float(error)) < _UNSET
-    return bool(tiny or (before in ("0", "1") and re.fullmatch(r"[-+]?(nan|inf)", error.lower())))
+    return bool(tiny or (is_error and re.fullmatch(r"[-+]?(nan|inf)", error.lower())))
 
 
 def _identity(row: list[str], components: AllComponents) -> tuple[str, ...] | None:

@@ -15,8 +15,9 @@ from ..timing.reading import DECIMAL_COMMA, NUMBER, standard_number
 _LARGEST_MJD = 1e6
 #: TEMPO's oldest files count days from this MJD.
 _DAY_ZERO = 39126
-#: Jodrell Bank's Mark III, which PINT lacks. tempo2's table has the point of x one place out.
-_MARK_III = [3833957.27, -173759.585, 5077751.313]
+#: Jodrell Bank's Mark III, which PINT lacks, as in tempo2's table. That puts it inside the Earth,
+#: but the archive's TOAs of this site fit only there.
+_MARK_III = [383395.727, -173759.585, 5077751.313]
 _FLAG = re.compile(r"-[^\d.]\S*")
 
 

@@ -17,9 +17,10 @@ from ...timing.editing import next_planet
 from ...timing.host import UNSTABLE, Host
 from ..arguments import in_unit
 from ..fit import explored
+from ..fit.dataset import Dataset
 from ..fit.fitter import finished
 from ..fit.nuisances import free_the_demanded, marginalise
-from ..fit.optimum import minimise
+from ..fit.optimum import Optimum, minimise
 from ..fit.orientation import is_unexplored
 from ..fit.timing import Timing
 from ..noise import check_mode
@@ -95,6 +96,7 @@ def search(
     scanner = Scanner.of(data, Observations(timing.model, timing.toas), periods)
     data, recount = counted(data, timing.start, scanner)
     data, fits = explored(timing, data, timing.start, runner)
+    timing.notes += _assumptions(host, data, fits[0])
     geometries = list(fits) if every_node else None
     searcher = Searcher(
         timing, data, fits[0], scanner, host, false_alarm, recount, geometries, runner
@@ -104,7 +106,7 @@ def search(
     data, fit, lengths = searcher.data, searcher.fit, integrations(toas)
     found = limits(scanner, scan.periodogram, false_alarm, fit.snapshot, host, lengths)
     weights = data.marginal.white.root[: len(toas)] ** 2
-    timing.notes += [*smearing_notes(lengths, weights, found.period.value), *_notes(searcher)]
+    timing.notes += smearing_notes(lengths, weights, found.period.value)
     data = free_the_demanded(timing, data, fit, nuisances)
     fit = minimise(data.problem, fit.snapshot, fit.names)
     fitter = finished(timing, data, fit, model, searcher.geometries)
@@ -149,19 +151,18 @@ def check_options(
     return low, float(high)
 
 
-def _notes(searcher: Searcher) -> Iterator[str]:
+def _assumptions(host: Host, data: Dataset, fit: Optimum) -> Iterator[str]:
     """What the masses assume, and what few TOAs cannot say."""
-    host, data = searcher.host, searcher.data
     if host.period:
         low, high = (host.period * x for x in UNSTABLE)
         yield (
             f"Masses are for a binary of {host.total:g} solar masses in all, or inside it for a "
-            f"pulsar of {host.pulsar:.4g}. No planet could survive between {low:.3g} and {high:.3g} d."
+            f"pulsar of {host.pulsar:.4g}. No planet survives between {low:.3g} and {high:.3g} d."
         )
-    stated = data.as_stated().null_model(searcher.fit)
+    stated = data.as_stated().null_model(fit)
     excess, dof = (stated.chi2 / stated.marginal.dof) ** 0.5, stated.marginal.dof
     if dof < _FEW and excess > _FAR_BEYOND:
         yield (
-            f"The TOAs scatter by {excess:.3g} times their errors, and are too few to say why: "
-            f"{dof} degrees of freedom cannot tell a planet from noise. More TOAs would."
+            f"About the par file's model, the TOAs scatter by {excess:.3g} times their errors, and "
+            f"are too few to say why with confidence: they leave {dof} degrees of freedom."
         )

@@ -44,9 +44,7 @@ def candidate(
     weights = data.marginal.white.root[: data.times.count] ** 2
     lengths = integrations(searcher.timing.toas)
     if (left := unsmeared(lengths, weights, np.array([period]))[0]) < 0.98:
-        notes.append(
-            f"Each TOA averages over part of it, so the true amplitude is {1 / left:.2f} times this."
-        )
+        notes.append(f"The TOAs smear it, so the true amplitude is {1 / left:.2f} times this.")
     if data.mode == "par" and not snapshot.mass_keyword(index):
         notes += _under_inferred_noise(searcher, scan, index, signal)
     spread, known = propagation(data.problem, fit), report.planet(index)

@@ -71,6 +71,6 @@ def smearing_notes(lengths: Array, weights: Array, periods: Array) -> Iterator[s
     """Where the limits are raised because a TOA averages over much of an orbit."""
     if (smeared := periods[unsmeared(lengths, weights, periods) < 1 - _NOTICED]).size:
         yield (
-            f"A TOA typically averages {np.median(lengths) * 1440:.0f} minutes, which smears orbits "
-            f"shorter than {smeared.max():.2g} d. The limits there are raised to allow for it."
+            f"A TOA typically averages {np.median(lengths) * 1440:.0f} minutes, so an orbit of "
+            f"under {smeared.max():.2g} d is smeared. The limits there are raised to allow for it."
         )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,11 +22,13 @@ from ..noise.observations import Observations
 NEARLY = 6.0
 #: A peak that noise gives more often than this is too weak to have changed the fitted noise.
 FAINT = 0.1
-#: Exact frequencies to a factor of e, times the number of TOAs. Few TOAs make the rough power poor.
+#: Exact frequencies to a factor of e, times the count of TOAs: with few, rough power is poor.
 _EFFORT, _DENSITIES = 30_000, (25, 150)
 #: The same for signals that are no orbits, and their highest frequency, per day.
 _DISPERSIVE_DENSITY, _BACKEND_DENSITY, _FASTEST_OTHER = 6, 0.5, 0.5
 _REFINED = 6
+#: Before it is refined, an exact alias explains at least this share of what the best peak does.
+_ALIKE = 0.85
 
 
 @dataclass(frozen=True)
@@ -154,6 +156,14 @@ class Scanner:
         frequencies = shortlist(self.t, weighted, band, density)
         return frequencies, periodogram(frequencies, response)
 
+    def _apart(self, ranked: Iterable[float], most: int) -> list[float]:
+        """The first frequencies that belong to different peaks."""
+        chosen: list[float] = []
+        for f in ranked:
+            if len(chosen) < most and all(abs(f - other) * self.span > 1 for other in chosen):
+                chosen.append(f)
+        return chosen
+
     def _peaks(
         self,
         periodogram: Periodogram,
@@ -163,13 +173,11 @@ class Scanner:
         z: Array,
         most: int,
     ) -> list[Peak]:
-        """The most significant, and the slowest of the highest, each refined."""
-        chosen: list[float] = []
-        slowest = np.flatnonzero(z > 0.9 * z.max())[:1]
-        for f in frequencies[[*np.argsort(alarms.log_count(z, frequencies))[: 8 * most], *slowest]]:
-            if all(abs(f - other) * self.span > 1 for other in chosen):
-                chosen.append(f)
-        chosen = list(dict.fromkeys([*chosen[:most], chosen[-1]]))
+        """The most significant, each refined, with the slowest that could be their aliases."""
+        explained = -np.expm1(-z / periodogram.scale.dof)
+        slowest = np.flatnonzero(explained > _ALIKE * explained.max())[:most]
+        chosen = self._apart(frequencies[np.argsort(alarms.log_count(z, frequencies))], most)
+        chosen = self._apart([*chosen, *frequencies[slowest[np.argsort(-z[slowest])]]], most + 2)
         tops, heights = periodogram.refined(np.array(chosen), self.responses[seen], self.band)
         counts = alarms.log_count(heights, tops)
         return [

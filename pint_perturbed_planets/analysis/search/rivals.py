@@ -13,7 +13,7 @@ from ...timing.sinusoids import DISPERSIVE, EVERY_TOA
 from ..noise.spin import with_quasi_period
 from .peaks import FAINT, NEARLY, Scan, Scanner
 
-#: So many sinusoids, of several planets or of one orbit's harmonics, are set against a quasi-period.
+#: So many sinusoids, of planets or of one orbit's harmonics, are set against a quasi-period.
 _MOST_LINES = 4
 
 
