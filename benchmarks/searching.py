@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from copy import deepcopy
-from functools import cache
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-import astropy.units as u
 import numpy as np
-from astropy.time import TimeDelta
+from pint.exceptions import ConvergenceFailure
 
 import pint_perturbed_planets as planets
-from tests import noisy, systems
+from tests import archives, noisy, realistic, systems
 
-from . import case, trials
+from . import archive, case, trials
 
 _NOISES = {"white": {}, "red": {"red": (-12.8, 3.5)}}
+_KNOWN = {
+    "jodrell/J1719-1438": [0.090706],
+    "jodrell/J2322-2650": [0.322964],
+    "jodrell/B1257+12": [66.54, 98.21],
+}
+
+Row = tuple[str, ...]
 
 
 def _false_alarm(kind: str, seed: int) -> bool:
@@ -31,37 +36,79 @@ def _false_alarm_in_few_sessions(seed: int) -> bool:
     return bool(planets.search(model, toas, false_alarm=0.05, max_planets=1).candidates)
 
 
-@cache
-def _real() -> tuple[Any, Any, Any]:
-    """With the turns counted, as an observer would have: near a year, a limit is several turns."""
-    model, toas = noisy.nanograv("J1453+1902")
-    toas.compute_pulse_numbers(model)
-    return model, toas, planets.search(model, toas, min_period=2 * u.day).limits
+def _in_realistic_noise(seed: int) -> dict[str, Any]:
+    model, toas = realistic.noise_alone(seed)
+    try:
+        loose = planets.search(model, toas, false_alarm=0.05, max_planets=1).candidates
+        strict = loose and planets.search(model, toas, max_planets=1).candidates
+    except ConvergenceFailure as error:
+        return {"refused": str(error)}
+    found = [(c.period.value.value, c.false_alarm_probability) for c in loose]
+    return {"toas": len(toas), "loose": found, "strict": bool(strict)}
 
 
-def _found_at_the_limit(seed: int) -> bool:
-    """A circular orbit of a random phase, at a random period that the TOAs hold twice or more."""
-    (model, toas, limits), rng = _real(), np.random.default_rng([seed, 13])
-    mjds = toas.get_mjds().value
-    at = rng.choice(np.flatnonzero(limits.period.value < np.ptp(mjds) / 2))
-    wave = np.sin(2 * np.pi * (mjds / limits.period[at].value + rng.random()))
-    toas = deepcopy(toas)
-    toas.adjust_TOAs(TimeDelta(limits.amplitude[at] * wave))
-    return bool(planets.search(model, toas, min_period=2 * u.day, max_planets=1).candidates)
+def _random_phases(seed: int) -> str:
+    try:
+        return "candidate" if planets.search(*realistic.random_phases(seed)).candidates else "none"
+    except ConvergenceFailure as error:
+        return "told" if "not phase-connected" in str(error) else "refused"
 
 
-def rows() -> Iterator[tuple[str, ...]]:
-    """The share of sets that give a candidate."""
-    yield "TOAs", "sets", "give a candidate", "target"
-    alarms = {kind: trials.each(_false_alarm, 150, kind) for kind in _NOISES}
-    for kind, found in alarms.items():
-        yield f"simulated {kind} noise, at 0.05", str(len(found)), f"{np.mean(found):.1%}", ""
-    share = np.mean(both := np.concatenate(list(alarms.values())))
-    yield "both", str(len(both)), f"{share:.1%}", f"2 to 8%: {case.verdict(0.02 <= share <= 0.08)}"
-    share = np.mean(found := trials.each(_false_alarm_in_few_sessions, 150))
-    met = case.verdict(0.02 <= share <= 0.08)
-    yield "simulated jitter in 25 sessions", str(len(found)), f"{share:.1%}", f"2 to 8%: {met}"
-    share = np.mean(found := trials.each(_found_at_the_limit, 100))
-    met = case.verdict(0.9 <= share <= 0.99)
-    label = "J1453+1902, with a planet added at the limit"
-    yield label, str(len(found)), f"{share:.0%}", f"90 to 99%: {met}"
+def _found_at_the_limit(name: str) -> list[Any]:
+    """A circular orbit of any phase and period. Near a year, a limit may be several turns."""
+    limits, rng = archive.answers([name])[name]["limits"], trials.generator(name, 13)
+    at = rng.integers(len(limits["period_days"]))
+    period, amplitude = limits["period_days"][at], limits["amplitude_us"][at] * 1e-6
+    model, toas = realistic.numbered(*archives.load(name))
+    toas = realistic.with_planet(model, toas, period, amplitude, rng.random())
+    try:
+        return [period, planets.search(model, toas, max_planets=1).steps[0].verdict]
+    except ConvergenceFailure:
+        return [period, "refused"]
+
+
+def _without_its_orbits(name: str) -> list[tuple[float, float]]:
+    found = planets.search(*archives.load(name, without=archives.ORBIT))
+    return [(c.period.value.value, c.amplitude.value.value) for c in found.candidates]
+
+
+def _share(label: str, found: Sequence[bool], low: float, high: float) -> Row:
+    met = case.verdict(low <= (share := float(np.mean(found))) <= high)
+    return label, str(len(found)), f"{share:.1%}", f"{low:.0%} to {high:.0%}: {met}"
+
+
+def _simulated() -> Iterator[Row]:
+    sets = trials.each(_in_realistic_noise, 500)
+    ends = [x for x in sets if "loose" in x]
+    label = "Realistic noise alone: a candidate at 0.05"
+    yield _share(label, [bool(x["loose"]) for x in ends], 0.02, 0.08)
+    few = [bool(x["loose"]) for x in ends if x["toas"] < 40]
+    yield _share("The same, with under 40 TOAs", few, 0.02, 0.08)
+    count = sum(x["strict"] for x in ends)
+    said = f"{count}; {len(sets) - len(ends)} refused"
+    yield "The same, at the default", str(len(sets)), said, f"3: {case.verdict(count <= 3)}"
+    told = Counter(trials.each(_random_phases, 100))
+    met = case.verdict(told["candidate"] <= 1 and not (told["none"] or told["refused"]))
+    yield "Random phases", str(told.total()), str(dict(told)), f"one candidate at most: {met}"
+    both = [x for kind in _NOISES for x in trials.each(_false_alarm, 150, kind)]
+    yield _share("White or red noise at the barycentre, at 0.05", both, 0.02, 0.08)
+    found = trials.each(_false_alarm_in_few_sessions, 150)
+    yield _share("Jitter in 25 sessions, at 0.05", found, 0.02, 0.08)
+
+
+def _real() -> Iterator[Row]:
+    for name, periods in _KNOWN.items():
+        (found,) = trials.over(_without_its_orbits, [name])
+        met = len(found) == len(periods) and np.allclose([x for x, _ in found], periods, rtol=1e-3)
+        said = "; ".join(f"{period:.6g} d, {size:.0f} µs" for period, size in found)
+        yield f"{name}, without its orbits", "1", said, f"its planets: {case.verdict(met)}"
+    verdicts = [x for _, x in trials.over(_found_at_the_limit, archive.hosts(100))]
+    label = "Real TOAs: a planet at the limit is found"
+    yield _share(label, [x == "candidate" for x in verdicts], 0.9, 0.99)
+
+
+def rows() -> Iterator[Row]:
+    """A row for each trial."""
+    yield "trial", "sets", "result", "target"
+    yield from _simulated()
+    yield from _real()

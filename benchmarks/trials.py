@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from tqdm import tqdm
 
 #: The most sets that a trial runs, where ``--sets`` asks for fewer than its target names.
@@ -19,6 +20,12 @@ first_seed = 1000
 #: A folder in which ``--keep`` saves each result, so that a run can be stopped and resumed.
 store: Path | None = None
 jobs = os.cpu_count()
+_done: dict[str, dict[Any, Any]] = {}
+
+
+def generator(name: str, stream: int) -> np.random.Generator:
+    """Random numbers of a pulsar's own."""
+    return np.random.default_rng([first_seed, stream, *name.encode()])
 
 
 def each(task: Callable[..., Any], count: int, *arguments: Any) -> list[Any]:
@@ -31,8 +38,11 @@ def over(task: Callable[..., Any], items: Sequence[Any], *arguments: Any) -> lis
     items, name = items[:most], task.__name__.strip("_")
     label = "-".join([task.__module__.rpartition(".")[2], name, *map(str, arguments)])
     path = store / f"{label.replace('/', '-')}.jsonl" if store else Path(os.devnull)
-    done = dict(map(json.loads, path.read_text().splitlines())) if path.exists() else {}
-    waiting = [item for item in items if item not in done]
+    done = _done.setdefault(label, {})
+    if path.exists() and not done:
+        done.update(map(json.loads, path.read_text().splitlines()))
+    if not (waiting := [item for item in items if item not in done]):
+        return [done[item] for item in items]
     with ProcessPoolExecutor(jobs) as pool, path.open("a") as file:
         found = tqdm(pool.map(partial(task, *arguments), waiting), name, len(waiting), disable=None)
         for item, result in zip(waiting, found, strict=True):

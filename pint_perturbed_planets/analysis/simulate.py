@@ -14,6 +14,7 @@ from pint.toa import TOAs, get_TOAs_array
 
 from ..files import toa_lines
 from ..files.downloads import clock_of, explaining_downloads
+from .arguments import quantity
 from .noise import freeze_noise, read_noise
 
 #: The least error that PINT's tim files can hold.
@@ -40,16 +41,22 @@ def simulate(
         MJDs, or TOAs whose epochs, errors, frequencies, sites and flags are kept.
     error, frequency, observatory
         For MJDs only. Errors and frequencies are repeated in turn. The default site
-        is the solar system's barycentre, which needs no clock file.
+        is the solar system's barycentre, which needs no clock file. Bare numbers are in µs and MHz.
     noise
         Whether to add noise.
     seed
         The same seed gives the same TOAs.
+
+    Returns
+    -------
+    TOAs
+        PINT's, to fit or to write.
     """
     model = deepcopy(model)  # PINT adds a phase reference to a model that has none
     if isinstance(epochs, TOAs):
         toas = deepcopy(epochs)
     else:
+        error, frequency = quantity(error, u.us, "error"), quantity(frequency, u.MHz, "frequency")
         toas = _blank(model, epochs, error, frequency, observatory)
     freeze_noise(model)
     zero_residuals(toas, model)

@@ -50,7 +50,9 @@ def without_statistics(rows: Rows, tempo2: bool) -> Rows:
                 continue
         elif name in _EPOCHS and name not in ("START", "FINISH"):
             words = words[:1]
-        elif words[1:] and _is_unset(words[-1], words[-2], not words[2:] or words[-2] in ("0", "1")):
+        elif words[1:] and _is_unset(
+            words[-1], words[-2], not words[2:] or words[-2] in ("0", "1")
+        ):
             words = words[:-1]
         kept.append([name, *words])
     return kept

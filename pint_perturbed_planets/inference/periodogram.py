@@ -12,14 +12,13 @@ marginal likelihood. Under fixed noise z is the usual Δχ². Under white noise 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from .arrays import Array
 from .null_model import NullModel
-from .spread import Moments, Scale, spreads_of
+from .spread import Moments, Scale, Spread, spreads_of
 from .waves import OVERSAMPLING, waves
 
 _NUMBERS_AT_ONCE = 1_500_000
@@ -32,12 +31,16 @@ def _soft_minimum(deviances: Array) -> Array:
 
 
 class Periodogram:
-    """z for TOAs at times `t`, over the spreads around some fits of the noise to one design."""
+    """z for TOAs at times `t`, over the spreads about an `anchor` and those `beside` it.
 
-    def __init__(self, t: Array, anchors: Sequence[NullModel]) -> None:
-        self.t, self.anchors = t, anchors
-        self.scale = Scale.of(anchors[0])
-        self._spreads = [spread for null in anchors for spread in spreads_of(null)]
+    The anchors are fits of the noise to one design.
+    """
+
+    def __init__(self, t: Array, anchor: NullModel, beside: Periodogram | None = None) -> None:
+        self.t = t
+        self.anchors: list[NullModel] = [*(beside.anchors if beside else ()), anchor]
+        self._spreads: list[Spread] = [*(beside._spreads if beside else ()), *spreads_of(anchor)]
+        self.scale = Scale.of(self.anchors[0])
         #: χ₀² and the log-determinant of each level, as columns.
         self.chi2, self.log_det = (
             np.concatenate([getattr(x, name) for x in self._spreads])[:, None]

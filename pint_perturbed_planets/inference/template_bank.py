@@ -12,30 +12,32 @@ from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
 from .arrays import Array
 
-_DRAWS = 1500
+_DRAWS = 3000
+#: A probability below this is given by its upper bound, the sum over the templates.
+_NEGLIGIBLE = 1e-14
+_MOST_COLUMNS = 2048
 
 
-class TemplateBank:
-    """Whitened templates, one to a row. `lengths` are their signal-to-noise ratios."""
+def sketched(vectors: Array) -> Array:
+    """Long rows folded into short ones with random signs, which keeps their angles to some 2%."""
+    if (size := vectors.shape[-1]) <= _MOST_COLUMNS:
+        return vectors
+    signed = vectors * np.random.default_rng(0).choice([-1.0, 1.0], size)
+    padded = np.pad(np.atleast_2d(signed), ((0, 0), (0, -size % _MOST_COLUMNS)))
+    return padded.reshape(*vectors.shape[:-1], -1, _MOST_COLUMNS).sum(axis=-2)
 
-    def __init__(self, templates: Array) -> None:
-        self.lengths = np.linalg.norm(templates, axis=1) + 1e-100
-        self._units = templates / self.lengths[:, None]
-        self._root = np.linalg.qr(self._units.T, "r").T  # the same angles, in fewer dimensions
 
-    def matches(self, whitened: Array) -> Array:
-        """The projection of the data on each template, in standard deviations."""
-        return np.asarray(self._units @ whitened)
-
-    def false_alarm(self, bars: Array) -> float:
-        """The probability that noise alone gives any match above its bar."""
-        rng, tails = np.random.default_rng(0), log_ndtr(-bars)
-        total = float(logsumexp(tails))
-        if total < -700:
-            return 0.0
-        chosen = rng.choice(len(bars), _DRAWS, p=np.exp(tails - total))
-        own, noise = self._root[chosen], rng.standard_normal((_DRAWS, self._root.shape[1]))
-        heights = -ndtri_exp(tails[chosen] + np.log(rng.random(_DRAWS)))
-        noise += own * (heights - np.sum(own * noise, axis=1))[:, None]
-        passed = np.maximum(np.sum(noise @ self._root.T >= bars, axis=1), 1)
-        return min(float(np.exp(total) * np.mean(1 / passed)), 1.0)
+def false_alarm(templates: Array, bars: Array) -> float:
+    """The probability that white noise, projected on any template (a row), passes its bar."""
+    rng, tails = np.random.default_rng(0), log_ndtr(-bars)
+    if (total := float(logsumexp(tails))) < np.log(_NEGLIGIBLE):
+        return float(np.exp(total))
+    units = templates / (np.linalg.norm(templates, axis=1, keepdims=True) + 1e-100)
+    powers, axes = np.linalg.eigh(units @ units.T)
+    root = (axes * np.sqrt(np.abs(powers)))[:, powers > 1e-6]  # the same angles, in few dimensions
+    chosen = rng.choice(len(bars), _DRAWS, p=np.exp(tails - total))
+    own, noise = root[chosen], rng.standard_normal((_DRAWS, root.shape[1]))
+    heights = -ndtri_exp(tails[chosen] + np.log(rng.random(_DRAWS)))
+    noise += own * (heights - np.sum(own * noise, axis=1))[:, None]
+    passed = np.maximum(np.sum(noise @ root.T >= bars, axis=1), 1)
+    return min(float(np.exp(total) * np.mean(1 / passed)), 1.0)

@@ -256,7 +256,7 @@ class Dataset:
         point = self.problem.at(snapshot)
         both = np.column_stack([self.marginal.project(times.spread(members)), point.residuals])
         triangle = np.asarray(np.linalg.qr(both, "r"))
-        fewer = Times(times.t[first], np.ones(len(first)), len(first))
+        fewer = Times(times.t[first], np.ones(len(first)), len(first), tied=times.tied)
         visible = partial(np.matmul, np.ascontiguousarray(triangle[:, :-1]))
         target = point.evaluation.arrivals.delay[first]
         return Problem(fewer, target, visible, self.marginal.dof, triangle[:, -1])

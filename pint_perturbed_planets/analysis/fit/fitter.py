@@ -19,10 +19,11 @@ from ..noise import free_noise
 from ..noise.summary import NoiseSummary, outliers_of, write_noise
 from .convergence import check_phase, converge
 from .dataset import Dataset
-from .optimum import Optimum, linearised, propagation
+from .optimum import Optimum, linearised, minimise, propagation
 from .timing import Timing
 
 _RECORD = "psrplanets_record"
+_STEPS_FOR_A_COMPARISON = 30
 
 
 @dataclass(frozen=True)
@@ -65,14 +66,17 @@ def finished(
     fit: Optimum,
     prefit: TimingModel,
     rivals: Sequence[Optimum] | None = None,
+    exact: bool = True,
 ) -> Fitter:
     """PINT's fitter at the end of a fit, with its noise in the model and without its outliers.
 
     `timing` is left unchanged. `rivals` are ranked geometries, of which the fit is the first.
+    A fit that is only for comparison need not be `exact`: it may stop short of convergence.
     """
     timing = timing.copy()
-    data, fit = converge(timing, data, fit)
-    check_phase(data, fit)
+    data, fit = _converged(timing, data, fit, exact)
+    if exact:
+        check_phase(data, fit)
     _keep_the_count(timing, data, fit)
     null, toas = data.null_model(fit), timing.toas
     lines, notes = write_noise(timing.model, null, data.offered, data.mode)
@@ -84,7 +88,7 @@ def finished(
         timing = timing.copy(data.noise.kept)
         data = timing.dataset()
         held = replace(data.noise, terms=tuple(term.released(False) for term in data.noise.terms))
-        data, fit = converge(timing, data.under(held), timing.start)
+        data, fit = _converged(timing, data.under(held), timing.start, exact)
     fitter = _fitter(timing, data, prefit)
     others = rivals and tuple(rivals[1:])
     record = Record(
@@ -92,6 +96,14 @@ def finished(
     )
     setattr(fitter, _RECORD, record)
     return fitter
+
+
+def _converged(timing: Timing, data: Dataset, fit: Optimum, exact: bool) -> tuple[Dataset, Optimum]:
+    if exact:
+        return converge(timing, data, fit)
+    fit = minimise(data.problem, fit.snapshot, fit.names, _STEPS_FOR_A_COMPARISON)
+    timing.adopt(data, fit)
+    return timing.again(data), replace(timing.start, chi2=fit.chi2)
 
 
 def _keep_the_count(timing: Timing, data: Dataset, fit: Optimum) -> None:

@@ -33,6 +33,8 @@ class Times:
         Whether the last time is that of phase zero, whose delay is subtracted from the others.
     direct
         For a parameter that also acts outside the planets: its value, and its column there.
+    tied
+        For a parameter that always has the value of another, that other.
     """
 
     t: Array
@@ -41,6 +43,7 @@ class Times:
     observer: Array | None = None
     referenced: bool = False
     direct: Mapping[str, tuple[float, Array]] = field(default_factory=dict)
+    tied: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def count(self) -> int:
@@ -54,9 +57,14 @@ class Times:
         padding = np.zeros((self.rows - len(x), *x.shape[1:]))
         return np.concatenate([x, padding]) if len(padding) else x
 
+    def tie(self, snapshot: Snapshot) -> Snapshot:
+        """The snapshot in which each `tied` parameter has its value."""
+        values = {name: snapshot.values.get(other, 0.0) for name, other in self.tied.items()}
+        return snapshot.having(values) if values else snapshot
+
     def evaluate(self, snapshot: Snapshot) -> Evaluation:
         """The planets at these times. An impossible system raises `ImpossibleSystem`."""
-        return Cache().evaluate(snapshot, self.t, self.observer)
+        return Cache().evaluate(self.tie(snapshot), self.t, self.observer)
 
     def delay(self, evaluation: Evaluation) -> Array:
         """What the planets add to each row."""
@@ -67,7 +75,10 @@ class Times:
 
     def columns(self, evaluation: Evaluation, names: Sequence[str]) -> Array:
         """Its derivatives, one column for each name."""
-        columns = np.array([evaluation.column(name, names) for name in names])
+        following = [name for name, other in self.tied.items() if other in names]
+        columns = np.array([evaluation.column(name, [*names, *following]) for name in names])
+        for name in following:
+            columns[names.index(self.tied[name])] += evaluation.column(name, following)
         result = self.spread(columns.reshape(len(names), len(self.t)).T)
         for name in self.direct.keys() & set(names):
             result[:, names.index(name)] += self.direct[name][1]

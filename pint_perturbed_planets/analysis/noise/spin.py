@@ -10,6 +10,7 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
+from pint.models.timing_model import TimingModel
 
 from ...inference.arrays import Array
 from ...inference.noise.fitting import optimise
@@ -24,6 +25,11 @@ from .power_law import SpectrumLabel, basis_of
 _SHARPNESS = 10.0
 #: The log10 ratio of a term that adds nothing.
 _NONE = -4.0
+#: log10 of the basis's period over the span. On a basis that repeats with the span, a peak between
+#: two harmonics leaks into all the others.
+_FINER = 0.15
+#: The relative width of a peak that keeps its phase for three cycles. A narrower one is a line.
+_NARROWEST = 0.05
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,16 @@ class SpinLabel(SpectrumLabel):
     def blank(self) -> Any:
         """The plugin's own component."""
         return SpinNoise()
+
+    def write(self, model: TimingModel, term: PowerLaw) -> list[str]:
+        """A new quasi-periodic term brings a finer basis."""
+        had = "SpinNoise" in model.components and model.TN_QPPERIOD.value
+        names = super().write(model, term)
+        if self.periodic and not had:
+            model.TNREDFLOW.value = -_FINER
+            if getattr(getattr(model, "TNREDTSPAN", None), "value", None):
+                model.TNREDTSPAN.quantity = np.ptp(term.fourier.t) * u.s
+        return list(dict.fromkeys([*names, *["TNREDFLOW"] * self.periodic]))
 
     def describe(self, term: PowerLaw) -> str:
         """With the period and the width of any peak."""
@@ -71,7 +87,7 @@ class SpinSpectrum(PowerLaw):
 class QuasiPeriodic(SpinSpectrum):
     """Its sizes are those of ``TNRedAmp``, ``TNRedGam`` and then `QUASI_PERIODIC`."""
 
-    low = (*PowerLaw.low, _NONE, 0.0, log(0.02), log(0.1))
+    low = (*PowerLaw.low, _NONE, 0.0, log(_NARROWEST), log(0.1))
     high = (*PowerLaw.high, 8.0, _SHARPNESS * log(1e5), log(WIDEST) - 1e-3, log(10.0))
     price = 15.0
 
@@ -126,8 +142,10 @@ def with_quasi_period(null: NullModel, period: float) -> NullModel | None:
     harmonic = red.fourier.span / 86400 / period
     red = red if red.present else red.starts(null.marginal.white.solve)[5]
     red = red.reaching(int(2.5 * harmonic))
-    if harmonic > red.fourier.harmonics:
+    if harmonic > (basis := red.fourier).harmonics:
         return None
+    finer = 10**_FINER * np.ptp(basis.t) / basis.span
+    basis = replace(basis, span=basis.span * finer, harmonics=round(basis.harmonics * finer))
     starts = [
         _values(np.array([*red.values, ratio, multiple * period, width, 1.0]))
         for ratio, multiple, width in product((0.7, 1.5, 2.5), (1, 2), (0.06, 0.18))
@@ -135,7 +153,7 @@ def with_quasi_period(null: NullModel, period: float) -> NullModel | None:
     term = QuasiPeriodic(
         label=SpinLabel("PLRedNoise", red.label.parameters, periodic=True),
         values=tuple(starts[0]), stated=(*red.stated, _NONE, *starts[0][3:]), free=(True,) * 6,
-        optional=red.optional, fourier=red.fourier, corner=getattr(red, "corner", 0.0),
+        optional=red.optional, fourier=basis, corner=getattr(red, "corner", 0.0),
     )  # fmt: skip
     trials = (null.under(null.noise.having(index, term.at(x))) for x in starts)
     return optimise(min(trials, key=lambda trial: trial.deviance))

@@ -20,8 +20,6 @@ from ..fit.optimum import Optimum, linearised, minimise, with_orbits_free
 from ..fit.problem import Problem
 from .keplerian import is_heavy
 
-#: The fall in deviance that counts as a detection: five standard deviations, for one parameter.
-DETECTION = 25.0
 #: The linear fall in χ² from which a pair is worth a full search.
 PROMISING = 12.0
 #: The reduced χ² beyond which the best geometry is taken for a false minimum.

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from ..fit.geometries import APART, distinct, refined, twins
 from ..fit.optimum import Optimum, linearised, minimise, settle, with_orbits_free
 from ..fit.problem import Problem
 from .detection import Pair
+from .significance import STRETCH, Template
 
 #: Values of KIN and KOM, by keyword. The last two are those of the outermost planet that it turns.
 Orientation = Mapping[str, float]
@@ -85,6 +86,11 @@ class GridSearch:
         self._local = linearised(problem, point, self._orbital)
         self._data = self._local.unexplained(point.residuals)
         self._grid = orientations(planets, alone=not base.snapshot.massive)
+        #: The signal of each point of the grid, once it has `run`.
+        self.templates: list[Template] = []
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"templates": []}  # no worker needs them
 
     def rough(self, orientation: Orientation) -> tuple[Snapshot, Array] | None:
         """The orbits refitted at one orientation, and the signal that it predicts."""
@@ -100,17 +106,8 @@ class GridSearch:
         signals = (found[1] for found in map(self.rough, self._grid[::11]) if found)
         return max((float(signal @ signal) for signal in signals), default=0.0)
 
-    def scores(self, batch: Sequence[Orientation]) -> list[float]:
-        """The rough χ² of each, allowing for the coarseness of the grid in mass."""
-        result = []
-        for found in map(self.rough, batch):
-            if found is None:
-                result.append(np.inf)
-                continue
-            signal = found[1]
-            size = np.clip(signal @ self._data / (signal @ signal + 1e-300), 0.7, 1.4)
-            result.append(float(np.sum((self._data - size * signal) ** 2)))
-        return result
+    def _templates(self, batch: Sequence[Orientation]) -> list[Template | None]:
+        return [found and Template.of(found[1], self._data) for found in map(self.rough, batch)]
 
     def first_fit(self, orientation: Orientation) -> Optimum | None:
         """Some steps of a full fit from one orientation."""
@@ -134,9 +131,11 @@ class GridSearch:
 
     def _promising(self, runner: Runner) -> list[Orientation]:
         batches = [self._grid[i::_BATCHES] for i in range(_BATCHES)]
-        scores = np.concatenate(runner.map("Trying geometries", self.scores, batches))
-        tried = [orientation for batch in batches for orientation in batch]
-        ranked = _spread_out([tried[i] for i in np.argsort(scores, kind="stable")])
+        found = chain(*runner.map("Trying geometries", self._templates, batches))
+        tried = [(x, at) for x, at in zip(found, chain(*batches), strict=True) if x]
+        self.templates.extend(x for x, _ in tried)
+        tried.sort(key=lambda pair: -pair[0].gain(least=1 / STRETCH))
+        ranked = _spread_out([orientation for _, orientation in tried])
         return ranked[: _FULL_FITS * len(self.planets) // 2]
 
     def _coplanar(self) -> Iterator[Orientation]:

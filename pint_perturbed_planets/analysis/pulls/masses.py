@@ -5,23 +5,35 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from typing import NamedTuple
 
+from ...inference.null_model import is_poor
 from ...inference.parallel import Runner
 from ..fit.dataset import Dataset
 from ..fit.geometries import APART, LISTED, distinct, refined, separate, with_twins
 from ..fit.optimum import Optimum, rescored
 from ..fit.orientation import nodes_of, ranked
 from ..fit.problem import Problem
-from .detection import DETECTION, PROMISING, advantage, leftovers, may_interact, planar_fits
+from .detection import PROMISING, advantage, leftovers, may_interact, planar_fits
 from .grid import GridSearch, Orientation, planar_guesses
+from .significance import DETECTION, FURTHER, false_alarm_of
 
-#: Once any pull is seen, one more mass needs only this: every planet has some mass.
-_FURTHER = 16.0
+#: A planet whose pull could not lower χ² by this much is not looked for.
+_VISIBLE = 4.0
+#: About the gain at which pulls become significant. Near it, each fit gets its own noise.
+_MARGINAL = 20.0
 #: Residuals that noise gives less often than this may hold a pull.
 SUSPICIOUS = 1e-3
 #: A search that ends in this many geometries may have missed others.
 _CROWD = 3
 _MOST_RIVALS = 8
+
+
+class Trial(NamedTuple):
+    """The geometries that a search found, the best first, and its false-alarm probability."""
+
+    fits: list[Optimum]
+    false_alarm: float
 
 
 @dataclass
@@ -40,6 +52,8 @@ class Masses:
     eager: bool = False
     #: Pairs whose geometry is still in doubt, to be searched again on a longer span.
     crowded: list[Sequence[int]] = field(default_factory=list)
+    #: What was found of each pair, or planet, that was last tried.
+    trials: dict[tuple[int, ...], Trial] = field(default_factory=dict)
 
     def complete(self, planets: Sequence[int], last: bool = True) -> None:
         """Go on until no further mass of these planets, and no second look, lowers the deviance.
@@ -95,14 +109,25 @@ class Masses:
         self.fits = [best, *(rescored(self.data.problem, fit) for fit in fits[1:])]
 
     def _add(self, planets: Sequence[int]) -> bool:
-        bar = _FURTHER if self.fits[0].snapshot.massive else DETECTION
+        level = FURTHER if self.fits[0].snapshot.massive else DETECTION
         for search, guesses in self._candidates(planets):
-            found = search.run(self.runner, guesses)
-            if found and advantage(self.data, search.base, found[0], bar) > bar:
+            found, chance = self.tried(search, guesses)
+            if chance < level:
                 self._note_crowd(search, found)
                 self._take(distinct([*found, *self._rivals(found[0])]))
                 return True
         return False
+
+    def tried(self, search: GridSearch, guesses: Sequence[Orientation] = ()) -> Trial:
+        """Run a search, and test its best fit."""
+        found, chance = search.run(self.runner, guesses), 1.0
+        if found:
+            gain = advantage(self.data, search.base, found[0], _MARGINAL)
+            chi2, dof = search.base.chi2, search.problem.dof
+            scatter = chi2 / dof if is_poor(chi2, dof) else 1.0
+            chance = false_alarm_of(search.templates, scatter, gain)
+        self.trials[tuple(search.planets)] = Trial(found, chance)
+        return Trial(found, chance)
 
     def _note_crowd(self, search: GridSearch, found: Sequence[Optimum]) -> None:
         reach = found[0].chi2 + LISTED * search.problem.scatter(found[0].chi2)
@@ -139,7 +164,7 @@ class Masses:
             rated = sorted(
                 ((search.strength(), n) for n, search in enumerate(searches)), reverse=True
             )
-            yield from ((searches[n], []) for strength, n in rated if strength > _FURTHER / 4)
+            yield from ((searches[n], []) for strength, n in rated if strength > _VISIBLE)
         if len(massless) < 2:
             return
         left = [

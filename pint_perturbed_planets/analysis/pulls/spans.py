@@ -147,4 +147,7 @@ def _carried(found: Masses, data: Dataset, fits: Sequence[Optimum]) -> Masses:
     problem = data.problem
     others = [rescored(problem, fit) for fit, _ in ends]
     reach = best.chi2 + 10 * LISTED * problem.scatter(best.chi2)
-    return replace(found, data=data, fits=distinct([best, *(x for x in others if x.chi2 < reach)]))
+    fits = distinct([best, *(x for x in others if x.chi2 < reach)])
+    return replace(
+        found, data=data, fits=fits, trials=found.trials if best.snapshot.massive else {}
+    )

@@ -19,6 +19,7 @@ from ...inference.parallel import Runner, single_threaded
 from ...timing.checks import degeneracies
 from ...timing.derived import Measurement, Propagation
 from ...timing.snapshot import DEGREE, planets_of
+from ..arguments import positive
 from ..fit.fitter import record_of, timing_of, timing_residuals
 from ..fit.geometries import LISTED
 from ..fit.optimum import Optimum, linearised, minimise, minimise_past_saddle
@@ -43,7 +44,16 @@ def report(fitter: Fitter, *, pulsar_mass_error: u.Quantity | None = None) -> Re
     pulsar_mass_error
         The uncertainty of the assumed ``MPSR``, for ``KMW`` and ``KEPLER``. By
         default it is the one in the par file, if ``MPSR`` is frozen and has one.
+
+    Returns
+    -------
+    Report
+        The `planets`, the `pairs`, χ², the `noise` and the `notes`.
     """
+    if pulsar_mass_error is not None:
+        pulsar_mass_error = (
+            positive(pulsar_mass_error, u.M_sun, "pulsar_mass_error", True) * u.M_sun
+        )
     return report_of(fitter, Runner(), pulsar_mass_error)
 
 

@@ -77,7 +77,8 @@ def _under_inferred_noise(
     null = replace(null, residuals=null.residuals + signal)
     frequency = np.array([1 / fit.snapshot.period(index)])
     beside = null.under(richest(null.beside(scanner.wave(frequency[0]))).noise)
-    (z,) = Periodogram(scanner.t, [richest(null), beside])(frequency, scanner.responses[EVERY_TOA])
+    periodogram = Periodogram(scanner.t, beside, Periodogram(scanner.t, richest(null)))
+    (z,) = periodogram(frequency, scanner.responses[EVERY_TOA])
     if z > scan.alarms.threshold(searcher.false_alarm, frequency)[0]:
         return []
     return [

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...inference.arrays import Array
 from ...inference.false_alarms import FalseAlarms, probability
-from ...inference.noise.selection import refitted
+from ...inference.noise.selection import as_chosen, refitted
 from ...inference.null_model import NullModel
 from ...inference.periodogram import Periodogram
 from ...inference.waves import shortlist, waves
@@ -33,7 +33,7 @@ _ALIKE = 0.85
 
 @dataclass(frozen=True)
 class Peak:
-    """A sinusoid, the TOAs that have `seen` it, its statistic z, and its `FalseAlarms.log_count`."""
+    """A sinusoid, the TOAs that have `seen` it, its statistic z, and its `log_count`."""
 
     frequency: float
     seen: str
@@ -123,16 +123,15 @@ class Scanner:
         The second reaches noise that the first cannot, where a strong signal has changed every
         term. With `extend`, its spectra may grow new harmonics.
         """
-        first = self._scan([null])
+        first = self._scan(Periodogram(self.t, null))
         if first.best.chance > FAINT or not null.noise.is_fitted:
             return first
         frequency, seen = first.best.frequency, first.best.seen
-        own = refitted(null.beside(self.movable_wave(frequency, seen)), extend)
-        return self._scan([null, null.under(own.noise)])
+        own = refitted(as_chosen(null).beside(self.movable_wave(frequency, seen)), extend)
+        return self._scan(Periodogram(self.t, null.under(own.noise), first.periodogram))
 
-    def _scan(self, anchors: Sequence[NullModel]) -> Scan:
-        periodogram = Periodogram(self.t, anchors)
-        alarms = FalseAlarms.of(self.t, anchors[0], self.band)
+    def _scan(self, periodogram: Periodogram) -> Scan:
+        alarms = FalseAlarms.of(self.t, periodogram.anchors[0], self.band)
         density = float(np.clip(_EFFORT / len(self.t), *_DENSITIES))
         frequencies, z = self._heights(periodogram, EVERY_TOA, self.band, density)
         peaks = self._peaks(periodogram, alarms, EVERY_TOA, frequencies, z, _REFINED)

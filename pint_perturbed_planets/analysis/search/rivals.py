@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...inference.noise.selection import refitted
+from ...inference.noise.selection import as_chosen, refitted
 from ...inference.noise.terms import Noise
 from ...timing.host import Host
 from ...timing.sinusoids import DISPERSIVE, EVERY_TOA
@@ -72,7 +72,7 @@ def quasi_periodic(scanner: Scanner, scan: Scan, false_alarm: float) -> Rival | 
     peak, null = scan.best, scan.beside_signal
     if peak.chance > FAINT or peak.seen != EVERY_TOA:
         return None
-    if (noise := with_quasi_period(refitted(scan.null), peak.period)) is None:
+    if (noise := with_quasi_period(refitted(as_chosen(scan.null)), peak.period)) is None:
         return None
     columns, paid = scanner.wave(peak.frequency), 0.0
     threshold = float(scan.alarms.threshold(false_alarm, np.array(peak.frequency)))

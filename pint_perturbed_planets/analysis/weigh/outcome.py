@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 
@@ -23,19 +24,27 @@ from ..fit.optimum import Optimum, minimise, rescored
 from ..fit.orientation import nodes_of
 from ..fit.timing import Timing
 from ..noise.summary import write_noise
-from ..pulls.detection import check_leftovers, no_pair
+from ..pulls.coplanar import Coplanar
+from ..pulls.detection import check_leftovers
 from ..pulls.keplerian import is_heavy
 from ..pulls.limits import upper_limits
 from ..pulls.masses import Masses, listed
+from ..pulls.significance import HINT
 from ..pulls.spans import CONNECTED, is_mild
 from ..pulls.tau import Curve, Scan
 from ..report import report_of
+from ..report.coplanar import coplanar_report
 from ..report.result import Report
 from .result import Geometry, Weighing
+from .weak import aligned, strongest_pair, trial_of, unmeasured
 
 _SCAN_STEPS = 36
 #: Other dynamics with a reduced χ² beyond this get only a rough noise model.
 _FAR_OFF = 300.0
+_HINT = (
+    "The pulls are a hint, and no detection. Quote the coplanar fit with its assumption, or the "
+    "posterior that 'psrplanets sample' gives."
+)
 
 
 @dataclass
@@ -50,15 +59,48 @@ class Outcome:
     fitters: dict[str, Fitter] = field(default_factory=dict)
     deviances: dict[str, float] = field(default_factory=dict)
 
-    def undetected(self, best: Optimum) -> Weighing:
-        """The Keplerian result, with a limit on each planet."""
-        best = replace(best, snapshot=best.snapshot.keplerian())
-        fitter = finished(self.timing, self.data, best, self.prefit)
-        found = self._limited(report_of(fitter, self.runner), best)
-        if all(planet.mass_upper_limit is None for planet in found.planets):
-            raise no_pair()
-        found = replace(found, notes=("No pull between the planets is detected.", *found.notes))
-        return Weighing({"KEPLER": fitter}, {"KEPLER": found}, None, (), {"KEPLER": 0.0})
+    def undetected(self, found: Masses) -> Weighing:
+        """The Keplerian result, with limits, beside what each dynamics makes of the best pair.
+
+        All share the Keplerian noise.
+        """
+        data, best = self.data, found.fits[0]
+        problem = data.thinned(best.snapshot)
+        trial = trial_of(found, pair := strongest_pair(problem, best))
+        fits = {"KEPLER": replace(best, snapshot=best.snapshot.keplerian())}
+        if not is_heavy(best.snapshot, list(pair)):
+            fits["KMW"] = aligned(problem, best, pair)
+        if trial.fits:
+            fits["NBODY"] = trial.fits[0]
+        self.runner.say("Finishing the fit under each dynamics")
+        for name, fit in fits.items():
+            self.fitters[name] = finished(
+                self.timing, data, fit, self.prefit, exact=name == "KEPLER"
+            )
+            self.deviances[name] = data.deviance(fit.snapshot)
+        reports = {name: report_of(fitter, None) for name, fitter in self.fitters.items()}
+        answer = self._limited(reports["KEPLER"], fits["KEPLER"])
+        said = _HINT if trial.false_alarm < HINT else "No pull between the planets is detected."
+        reports["KEPLER"] = replace(answer, notes=(said, *answer.notes))
+        reports |= {x: unmeasured(reports[x], answer) for x in {"NBODY"} & set(reports)}
+        rises = {name: x - self.deviances["KEPLER"] for name, x in self.deviances.items()}
+        flat = self._coplanar(best, pair, answer)
+        return Weighing(self.fitters, reports, None, (), rises, False, trial.false_alarm, *flat)
+
+    def _coplanar(
+        self, fit: Optimum, planets: Sequence[int], like: Report
+    ) -> tuple[Report | None, float | None]:
+        """The report on the flat system, and its gain over Keplerian orbits."""
+        self.runner.say("Fitting the orbits in one plane")
+        if (flat := Coplanar.of(self.data, fit, planets)) is None:
+            return None, None
+        data = self.data
+        if (
+            fit.snapshot.massive and flat.fit.chi2 > fit.chi2 + LISTED
+        ):  # as KEPLER has its own noise
+            data = data.under(replace(data, rough=True).inferred(flat.fit, outliers=False).noise)
+        gain = self.deviances["KEPLER"] - data.deviance(flat.fit.snapshot)
+        return coplanar_report(self.data, flat, like), gain
 
     def detected(self, found: Masses, kopeikin: bool) -> Weighing:
         """The result, from ``NBODY`` fits of which the first is the best."""
@@ -96,7 +138,9 @@ class Outcome:
         answer = report_of(exact, self.runner)
         reports["NBODY"] = self._limited(replace(answer, notes=(*answer.notes, *notes)), fixed)
         rises = {name: x - deviance for name, x in self.deviances.items()}
-        return Weighing(self.fitters, reports, scan, tuple(geometries), rises)
+        chance = min((x.false_alarm for x in found.trials.values()), default=0.0)
+        flat = self._coplanar(fixed, fixed.snapshot.massive, answer)
+        return Weighing(self.fitters, reports, scan, tuple(geometries), rises, True, chance, *flat)
 
     def _turned(self, fixed: Optimum) -> tuple[Timing, Dataset, list[Optimum], float]:
         """The fits once the line of sight turns, and how much that lowers the deviance."""
@@ -114,7 +158,7 @@ class Outcome:
         rough = self.data.problem.scatter(start.chi2) > _FAR_OFF
         data, fit = replace(self.data, rough=rough).polished(start, outliers=False)
         data = self.data.under(data.noise)
-        self.fitters[name] = finished(timing, data, fit, self.prefit)
+        self.fitters[name] = finished(timing, data, fit, self.prefit, exact=name != "KEPLER")
         self.deviances[name] = data.deviance(fit.snapshot)
         return self.fitters[name]
 

@@ -10,6 +10,7 @@ import astropy.units as u
 from pint.fitter import Fitter
 from pint.models.timing_model import TimingModel
 
+from ...dynamics.stability import unstable_pairs
 from ...timing.derived import planet_of
 from ...timing.snapshot import DEGREE, component_of, take
 from ..presentable import Presentable
@@ -21,7 +22,8 @@ from ..report.result import Report, number
 class Geometry:
     """One ``NBODY`` solution. Without ``KOPEIKIN Y``, its mirror image fits equally well.
 
-    `masses`, `inclinations` and `nodes` are keyed by the planet's number.
+    `masses`, `inclinations` and `nodes` are keyed by the planet's number. `stable` says whether
+    it passes the quick test of stability.
     """
 
     delta_chi2: float
@@ -29,6 +31,7 @@ class Geometry:
     inclinations: Mapping[int, u.Quantity]
     nodes: Mapping[int, u.Quantity]
     model: TimingModel
+    stable: bool = True
 
     @classmethod
     def of(cls, model: TimingModel, delta_chi2: float) -> Geometry:
@@ -41,6 +44,7 @@ class Geometry:
             {p.index: p.inclination / DEGREE * u.deg for p in planets},
             {p.index: p.node / DEGREE * u.deg for p in planets},
             model,
+            not unstable_pairs(snapshot.system()),
         )
 
 
@@ -51,13 +55,18 @@ class Weighing(Presentable):
     Attributes
     ----------
     fitters, reports
-        By dynamics. With no detection there is only ``KEPLER``.
+        By dynamics. With no detection, ``KMW`` is held at τ = 0 and ``NBODY`` is no measurement.
     scan
         The ``KMW`` scan of τ, if there is one.
     geometries
         Every distinct ``NBODY`` solution within three standard deviations, best first.
     delta_chi2
         By dynamics: -2 Δ ln L from the answer, each fit having its own noise.
+    detected, false_alarm_probability
+        Whether the TOAs show the pulls, and how often planets with none would gain as much.
+    coplanar, coplanar_delta_chi2
+        The report on orbits that share a plane, and its gain over Keplerian ones. They are None
+        if no flat system survives.
     """
 
     fitters: Mapping[str, Fitter]
@@ -65,11 +74,10 @@ class Weighing(Presentable):
     scan: Scan | None
     geometries: tuple[Geometry, ...]
     delta_chi2: Mapping[str, float]
-
-    @property
-    def detected(self) -> bool:
-        """Whether the TOAs show the planets' pulls."""
-        return "NBODY" in self.reports
+    detected: bool
+    false_alarm_probability: float
+    coplanar: Report | None
+    coplanar_delta_chi2: float | None
 
     @property
     def report(self) -> Report:
@@ -85,6 +93,9 @@ class Weighing(Presentable):
         """The entries of `report`, with every fit and geometry beside them, for JSON."""
         return self.report.as_dict() | {
             "detected": self.detected,
+            "false_alarm_probability": self.false_alarm_probability,
+            "coplanar": self.coplanar
+            and self.coplanar.as_dict() | {"delta_chi2": self.coplanar_delta_chi2},
             "fits": {
                 name: report.as_dict() | {"delta_chi2": self.delta_chi2[name]}
                 for name, report in self.reports.items()
@@ -92,6 +103,7 @@ class Weighing(Presentable):
             "geometries": [
                 {
                     "delta_chi2": g.delta_chi2,
+                    "stable": g.stable,
                     "planets": [
                         {
                             "index": i,

@@ -10,11 +10,13 @@ from pint.models.timing_model import TimingModel
 from pint.toa import TOAs
 
 from ...inference.parallel import Runner, single_threaded
+from ..arguments import positive
+from ..fit import explored
 from ..fit.optimum import Optimum
 from ..fit.timing import Timing
 from ..pulls.detection import check_leftovers
 from ..pulls.keplerian import free_orbits, ready_for_masses, without_masses
-from ..pulls.spans import weighed
+from ..pulls.spans import is_mild, weighed
 from .outcome import Outcome
 from .result import Weighing
 
@@ -24,7 +26,7 @@ def weigh(
     model: TimingModel,
     toas: TOAs,
     *,
-    pulsar_mass: u.Quantity | str | None = None,
+    pulsar_mass: u.Quantity | float | str | None = None,
     noise: str = "auto",
     executor: Executor | None = None,
     progress: bool = False,
@@ -39,29 +41,35 @@ def weigh(
     toas
         The TOAs.
     pulsar_mass
-        A mass to assume, or ``"free"`` to measure it. By default, the model's ``MPSR``.
+        A mass to assume, or ``"free"`` to measure it. By default, the model's ``MPSR``. A bare
+        number is in solar masses.
     noise
         ``"auto"`` or ``"par"``, as for `fit`. Each dynamics gets the noise that it demands.
     executor
         Where to run the fits. By default, in this process.
     progress
         Whether to show progress on standard error.
+
+    Returns
+    -------
+    Weighing
+        Whether the pulls are `detected`, their `false_alarm_probability`, the `report` to quote,
+        the `coplanar` fit, and a fitter and a report for each dynamics.
     """
     if isinstance(pulsar_mass, str) and pulsar_mass != "free":
-        raise ValueError(f"pulsar_mass is {pulsar_mass!r}. Give a mass with its unit, or 'free'.")
+        raise ValueError(f"pulsar_mass is {pulsar_mass!r}. Give a mass, or 'free'.")
     timing, runner = Timing.of(model, toas), Runner(executor, progress)
     free_orbits(timing)
     given = timing.snapshot
     free_mass = isinstance(pulsar_mass, str) or (pulsar_mass is None and "MPSR" in timing.free)
     data, plain = without_masses(timing, noise)
-    if isinstance(pulsar_mass, u.Quantity):
-        timing.model.MPSR.quantity, timing.model.MPSR.uncertainty_value = (
-            pulsar_mass.to(u.M_sun),
-            0.0,
-        )
-        plain = Optimum(
-            plain.snapshot.having({"MPSR": timing.snapshot.values["MPSR"]}), plain.names
-        )
+    if not (pulsar_mass is None or isinstance(pulsar_mass, str)):
+        mass = positive(pulsar_mass, u.M_sun, "pulsar_mass")
+        timing.model.MPSR.value, timing.model.MPSR.uncertainty_value = mass, 0.0
+        plain = Optimum(plain.snapshot.having({"MPSR": mass}), plain.names)
+    if not timing.is_linear and is_mild(data, plain):  # a glitch's misfit could pass for a pull
+        data, (plain,) = explored(timing, replace(data, rough=True), plain, runner, False)
+        data = replace(data, noise=data.offered, rough=False)
     start = Optimum(ready_for_masses(plain.snapshot, given), plain.names)
     found = weighed(data, start, ("MPSR",) * free_mass, runner)
     if not (given.kopeikin and found.fits[0].snapshot.massive):  # which has more to fit first
@@ -71,4 +79,4 @@ def weigh(
     outcome = Outcome(timing, model, plain, found.data, runner)
     if found.fits[0].snapshot.massive:
         return outcome.detected(found, given.kopeikin)
-    return outcome.undetected(found.fits[0])
+    return outcome.undetected(found)

@@ -8,7 +8,7 @@ from ..arrays import Array, Mask
 from ..null_model import NullModel
 
 #: A fit has converged when a step lowers the deviance by less than this.
-_SETTLED = 0.01
+_SETTLED = 0.04
 _MOST_STEPS = 60
 
 

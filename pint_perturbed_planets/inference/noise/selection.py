@@ -38,6 +38,17 @@ def refitted(fit: NullModel, extend: bool = False) -> NullModel:
     return fit
 
 
+def as_chosen(fit: NullModel) -> NullModel:
+    """The fit in which no spectrum but red noise may come back, once it has lost its place."""
+    terms = tuple(
+        replace(term, optional=False)
+        if not term.present and term.achromatic_basis is None and term.vanished() is not term
+        else term
+        for term in fit.noise.terms
+    )
+    return fit.under(replace(fit.noise, terms=terms))
+
+
 def richest(fit: NullModel) -> NullModel:
     """The `refitted` fit, with each spectrum on a basis that holds it."""
     return refitted(fit, extend=True)

@@ -16,12 +16,16 @@ from .terms import Covariance, Family, OfBasis, Precision, Slope, Term
 
 _YEAR = 365.25 * 86400
 _HARMONICS = (30, 45, 65, 100, 150, 200, 300)
+#: The most for noise that depends on radio frequency. Beyond, white noise takes it up.
+_MOST_CHROMATIC = 100
 #: Frequencies below 1/span, and the ratio between them. The spin absorbs what is much slower.
 _BELOW, _RATIO = 2, 1.45
 #: A basis goes on until the spectrum is this far under the white level.
 _FAINT = 0.15
 #: Spectral indices from nearly white to the steepest.
 _INDICES = (1.0, 4.0, 7.0)
+#: A spectrum that stands above the white noise for more harmonics has a well-measured slope.
+_MEASURE_A_SLOPE = 45
 
 Spectrum = TypeVar("Spectrum", bound="PowerLaw")
 
@@ -121,11 +125,12 @@ class PowerLaw(Term):
         return self._having(-np.inf, self.values[1])
 
     def family(self) -> Family | None:
-        """Its own slope, two beside it, and others across the range. Red noise may always grow."""
+        """Its own slope, and for red noise, which may always grow, those that the data allow."""
         if not (self.present or self.achromatic):
             return None
-        own = self.values[1]
-        indices = [own, own - 0.6, own + 0.6, *(x for x in _INDICES if abs(x - own) > 1.2)]
+        own, measured = self.values[1], self.fourier.harmonics > _MEASURE_A_SLOPE
+        indices = [own, own - 0.6, own + 0.6][: 3 if self.achromatic else 1]
+        indices += [] if measured else [x for x in _INDICES if abs(x - own) > 1.2]
         shapes = [self._having(-12.0, index).variances() for index in indices]
         return Family(self.label, self.fourier.columns, shapes)
 
@@ -152,7 +157,9 @@ class PowerLaw(Term):
         """The term on a basis that goes this far, or as far as the sampling allows."""
         basis = self.fourier
         most = max(len(np.unique(np.floor(basis.t / 86400))) // 2, _HARMONICS[0])
-        if (harmonics := min(harmonic, most, _HARMONICS[-1])) <= basis.harmonics:
+        if (
+            harmonics := min(harmonic, most, _HARMONICS[-1] if self.achromatic else _MOST_CHROMATIC)
+        ) <= basis.harmonics:
             return self
         basis = basis if basis.below else replace(basis, below=_BELOW, ratio=_RATIO)
         return replace(self, fourier=replace(basis, harmonics=harmonics))

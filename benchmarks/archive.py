@@ -1,0 +1,50 @@
+"""`search` on every pulsar of the four archives. The other trials start from these results."""
+
+from __future__ import annotations
+
+import resource
+from collections.abc import Sequence
+from contextlib import suppress
+from copy import deepcopy
+from time import process_time
+from typing import Any
+
+import numpy as np
+from pint.fitter import Fitter
+
+import pint_perturbed_planets as planets
+from tests import archives
+
+from . import trials
+
+
+def _searched(name: str) -> dict[str, Any]:
+    """The JSON of the search, with the CPU seconds of reading, of one fit by PINT, and its own."""
+    times = [process_time()]
+    try:
+        model, toas = archives.load(name)
+        times.append(process_time())
+        with suppress(Exception):  # a fit that fails has still taken its time
+            Fitter.auto(toas, deepcopy(model)).fit_toas()
+        times.append(process_time())
+        found = planets.search(model, toas).as_dict()
+    except Exception as error:
+        return {"refused": f"{type(error).__name__}: {error}"}
+    seconds = dict(zip(("read", "pint", "search"), np.diff([*times, process_time()]), strict=True))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    about = {"toas": len(toas), "span_days": np.ptp(toas.get_mjds().value), "gigabytes": peak}
+    return found | about | {"seconds": seconds, "binary": model.is_binary}
+
+
+def answers(names: Sequence[str] = ()) -> dict[str, dict[str, Any]]:
+    """By name. Their order is shuffled, so that ``--sets`` takes a fair sample."""
+    names = names or np.random.default_rng(0).permutation(archives.names()).tolist()
+    return dict(zip(names, trials.over(_searched, names), strict=False))
+
+
+def hosts(count: int, first: int = 0) -> list[str]:
+    """Some isolated pulsars of Jodrell Bank and UTMOST that have no candidate."""
+    found = answers()
+    names = [x for x in found if x.startswith(("jodrell", "utmost")) and "limits" in found[x]]
+    names = [x for x in names if not (found[x]["candidates"] or found[x]["binary"])]
+    return (names[first:] + names[:first])[:count]

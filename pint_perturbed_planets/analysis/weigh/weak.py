@@ -1,0 +1,69 @@
+"""What the TOAs say of pulls that they do not detect."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+from itertools import pairwise
+
+import astropy.units as u
+import numpy as np
+
+from ...timing.checks import ImpossibleSystem
+from ...timing.derived import Measurement
+from ..fit.optimum import Optimum, linearised, minimise, with_orbits_free
+from ..fit.problem import Problem
+from ..pulls.detection import Pair, may_interact, no_pair, weightless_pair
+from ..pulls.grid import GridSearch
+from ..pulls.masses import Masses, Trial
+from ..report.result import Report
+
+_NO_MEASUREMENT = (
+    "This is the best of very many geometries, and the pulls are not detected. Noise favours "
+    "face-on orbits, which can fit almost anything, so these masses are no measurement. "
+    "'psrplanets sample' weighs every geometry by its prior."
+)
+
+
+def strongest_pair(problem: Problem, fit: Optimum) -> Pair:
+    """The neighbours whose pulls would show best. What the TOAs hold plays no part in it."""
+    strengths = {}
+    for pair in pairwise(may_interact(fit.snapshot)):
+        start = with_orbits_free(fit, pair)
+        point = problem.at(start.snapshot)
+        tilts = {start.snapshot.names(i).tilt: 90.0 for i in pair}
+        with suppress(ImpossibleSystem):
+            pulled = problem.at(replace(start.snapshot, dynamics="NBODY").having(tilts))
+            local = linearised(problem, point, start.names)
+            strengths[pair] = np.linalg.norm(local.unexplained(pulled.residuals - point.residuals))
+    if not strengths:
+        raise no_pair()
+    return max(strengths, key=strengths.__getitem__)
+
+
+def trial_of(found: Masses, pair: Pair) -> Trial:
+    """The search over that pair's geometries, which may have been made already."""
+    best = found.fits[0]
+    return found.trials.get(pair) or found.tried(
+        GridSearch(found.data.thinned(best.snapshot), best, pair)
+    )
+
+
+def aligned(problem: Problem, fit: Optimum, pair: Pair) -> Optimum:
+    """The paper's formula at τ = 0, where each mass may take any value."""
+    start = with_orbits_free(replace(fit, snapshot=fit.snapshot.keplerian()), pair)
+    snapshot = weightless_pair(start.snapshot, pair, 0.0)
+    return minimise(problem, snapshot, (*start.names, *(snapshot.names(i).ratio for i in pair)))
+
+
+def unmeasured(best: Report, limits: Report) -> Report:
+    """The report on the best geometry, with errors that reach zero and with the upper limits."""
+    planets = []
+    for planet in best.planets:
+        limit = limits.planet(planet.index).mass_upper_limit
+        if planet.mass is not None:
+            mass = planet.mass.value
+            error = max(0 * u.M_earth if planet.mass.error is None else planet.mass.error, mass)
+            planet = replace(planet, mass=Measurement(mass, error), mass_68=None, mass_95=None)
+        planets.append(replace(planet, mass_upper_limit=limit))
+    return replace(best, planets=tuple(planets), notes=(_NO_MEASUREMENT,))

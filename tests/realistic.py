@@ -1,0 +1,140 @@
+"""Simulated pulsars that look like the archives': their epochs, sites, errors and par files."""
+
+from copy import deepcopy
+from functools import lru_cache
+
+import astropy.units as u
+import numpy as np
+from pint.residuals import Residuals
+
+from pint_perturbed_planets.analysis.noise.observations import backends
+from pint_perturbed_planets.timing.masks import subset
+from reference import noise
+
+from . import archives, systems
+
+_NOISE = ("TN", "RN", "EFAC", "EQUAD", "ECORR", "T2E", "TRACK", "START", "FINISH", "GL", "WAVE")
+
+
+def delayed(toas, seconds):
+    """A copy that arrives later. The Earth stays where it was, so residuals change by just that."""
+    toas = deepcopy(toas)
+    toas.table["tdbld"] += np.asarray(seconds, dtype=np.longdouble) / 86400
+    return toas
+
+
+def numbered(model, toas):
+    """With the turns counted, as an observer would have them."""
+    model, toas = deepcopy(model), deepcopy(toas)
+    if model.TRACK.value != "-2":
+        toas.compute_pulse_numbers(model)
+        model.TRACK.value = "-2"
+    return model, toas
+
+
+def with_planet(model, toas, period, amplitude, phase):
+    """A circular orbit added, and averaged over each observation."""
+    t = model.get_barycentric_toas(toas).value
+    lengths = [float(x.get("tobs", x.get("length", 0))) / 86400 for x in toas.table["flags"]]
+    wave = np.sin(2 * np.pi * ((t / period).astype(float) + phase))
+    return delayed(toas, amplitude * wave * np.sinc(np.array(lengths) / period))
+
+
+@lru_cache(2)
+def _host(name):
+    return archives.load(name, without=_NOISE + archives.ORBIT + ("M2", "SINI", "H3", "STIG", "FB"))
+
+
+def host(seed, count=None):
+    """A par file with no noise, and some of its TOAs, with a gap. Ten seeds share a pulsar."""
+    names, rng = archives.names("jodrell", "utmost"), np.random.default_rng([seed, 17])
+    model, toas = _host(names[seed // 10 * 37 % len(names)])
+    count = count or int(rng.integers(22, 40) if seed % 3 == 0 else rng.integers(60, 260))
+    mjds = toas.get_mjds().value
+    gap = np.quantile(mjds, rng.uniform(0.2, 0.7) + np.array([0, 0.1]))
+    rows = np.flatnonzero((mjds < gap[0]) | (mjds > gap[1]))
+    kept = np.isin(np.arange(len(mjds)), rng.permutation(rows)[:count])
+    toas = subset(toas, kept)
+    toas.remove_pulse_numbers()
+    for name in ("pulse_number", "delta_pulse_number"):
+        if name in toas.table.colnames:
+            toas.table[name] = 0.0
+    return deepcopy(model), toas
+
+
+def following(truth, toas, extra):
+    """The TOAs moved onto a model's pulses, and then by `extra` seconds."""
+    for _ in range(2):
+        left = Residuals(toas, truth, subtract_mean=False, track_mode="nearest").time_resids
+        toas = delayed(toas, -left.to_value(u.s))
+    toas.compute_pulse_numbers(truth)
+    return delayed(toas, extra)
+
+
+def white(toas, rng):
+    """Errors that are wrong by another factor, and another floor, in each backend."""
+    errors, found = toas.get_errors().to_value(u.s), np.zeros(len(toas))
+    for rows in backends(toas).values():
+        floor = np.median(errors[rows]) * rng.choice([0, rng.uniform(0, 1.5)])
+        size = rng.uniform(0.8, 2) * np.hypot(errors[rows], floor)
+        found[rows] = size * rng.standard_normal(len(rows))
+    return found
+
+
+def _with_lines(model, lines):
+    return systems.load(model.as_parfile() + systems.text(lines))
+
+
+def noise_alone(seed):
+    """A par file and TOAs with no planet, but with all that has passed for one."""
+    (model, toas), rng = host(seed), np.random.default_rng([seed, 19])
+    mjds, error = toas.get_mjds().value, np.median(toas.get_errors().to_value(u.s))
+    extra, span, spin = white(toas, rng), np.ptp(mjds), float(model.F0.value)
+    if rng.random() < 0.8:  # from faint, to many turns
+        red = noise.red(mjds, -12, index := rng.uniform(2, 6.5), rng)
+        extra += red / red.std() * error * 10 ** rng.uniform(-0.5, index / 2)
+    if rng.random() < 0.3:
+        dm = noise.dispersion(mjds, toas.get_freqs().value, -12, 2.7, rng)
+        extra += dm / np.median(np.abs(dm)) * error * rng.uniform(0.5, 3)
+    extra += noise.outliers(len(toas), rng.choice([0, 0.02]), 30 * error, rng)
+    truth = model
+    if rng.random() < 0.25 and len(toas) > 50:
+        glitch = {"GLEP_1": np.median(mjds) + 0.5, "GLPH_1": "0 1"}
+        step, decay = 300 * error * spin / (span * 86400), span / 30
+        sizes = {"GLF0_1": step, "GLF0D_1": 5 * step, "GLTD_1": decay}
+        truth = _with_lines(model, glitch | sizes)
+        start = {name: f"{x * rng.uniform(0.6, 1.4)} 1" for name, x in sizes.items()}
+        model = _with_lines(model, glitch | start)
+    toas = following(truth, toas, extra)
+    model.TRACK.value = "-2"
+    if rng.random() < 0.5:
+        for name in {"RAJ", "DECJ", "ELONG", "ELAT"} & set(model.params):
+            model[name].quantity += 3 * error / 500 * rng.standard_normal() * u.rad
+            model[name].frozen = True
+    return model, toas
+
+
+def random_phases(seed):
+    """TOAs that no model connects."""
+    rng = np.random.default_rng([seed, 23])
+    model, toas = host(seed, int(rng.integers(15, 61)))
+    toas.remove_pulse_numbers()
+    model.TRACK.value = "0"
+    return model, delayed(toas, rng.random(len(toas)) / float(model.F0.value))
+
+
+def switching(seed):
+    """A spin-down that has two states, 0.1 to 10% apart. In odd seeds they last nearly alike."""
+    rng = np.random.default_rng([seed, 29])
+    model, toas = host(seed, int(rng.integers(100, 260)))
+    mjds = toas.get_mjds().value
+    stay, count = np.ptp(mjds) / rng.uniform(6, 40), 200
+    lengths = rng.normal(1, 0.05, count) if seed % 2 else rng.exponential(1, count)
+    days = np.arange(mjds.min() - 1, mjds.max() + 2, 0.25)
+    state = np.searchsorted(days[0] + stay * (np.cumsum(lengths) - rng.random()), days) % 2
+    rate = (state - state.mean()) * float(model.F1.value) * 10 ** rng.uniform(-3, -1)
+    drift = np.interp(mjds, days, np.cumsum(np.cumsum(rate)) * 21600**2) / float(model.F0.value)
+    drift -= np.polynomial.Polynomial.fit(mjds, drift, 2)(mjds)
+    toas = following(model, toas, white(toas, rng) - drift)
+    model.TRACK.value = "-2"
+    return model, toas
