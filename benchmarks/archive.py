@@ -13,9 +13,14 @@ import numpy as np
 from pint.fitter import Fitter
 
 import pint_perturbed_planets as planets
+from pint_perturbed_planets.timing.host import Host
 from tests import archives
 
 from . import trials
+
+_GROUPS = (("jodrell", "utmost"), ("epta", "nanograv"))
+#: Planets are added to pulsars from among so many.
+_POOL = 240
 
 
 def _searched(name: str) -> dict[str, Any]:
@@ -25,7 +30,8 @@ def _searched(name: str) -> dict[str, Any]:
         model, toas = archives.load(name)
         times.append(process_time())
         with suppress(Exception):  # a fit that fails has still taken its time
-            Fitter.auto(toas, deepcopy(model)).fit_toas()
+            # PINT's downhill fit of wideband TOAs may take ten minutes, so those get one step.
+            Fitter.auto(toas, deepcopy(model), downhill=not toas.wideband).fit_toas()
         times.append(process_time())
         found = planets.search(model, toas).as_dict()
     except Exception as error:
@@ -33,18 +39,21 @@ def _searched(name: str) -> dict[str, Any]:
     seconds = dict(zip(("read", "pint", "search"), np.diff([*times, process_time()]), strict=True))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     about = {"toas": len(toas), "span_days": np.ptp(toas.get_mjds().value), "gigabytes": peak}
-    return found | about | {"seconds": seconds, "binary": model.is_binary}
+    return found | about | {"seconds": seconds, "binary_period_days": Host.of(model).period}
 
 
 def answers(names: Sequence[str] = ()) -> dict[str, dict[str, Any]]:
     """By name. Their order is shuffled, so that ``--sets`` takes a fair sample."""
-    names = names or np.random.default_rng(0).permutation(archives.names()).tolist()
+    shuffled = np.random.default_rng(0).permutation
+    names = names or [str(x) for group in _GROUPS for x in shuffled(archives.names(*group))]
     return dict(zip(names, trials.over(_searched, names), strict=False))
 
 
 def hosts(count: int, first: int = 0) -> list[str]:
     """Some isolated pulsars of Jodrell Bank and UTMOST that have no candidate."""
-    found = answers()
-    names = [x for x in found if x.startswith(("jodrell", "utmost")) and "limits" in found[x]]
-    names = [x for x in names if not (found[x]["candidates"] or found[x]["binary"])]
+    found = answers(
+        np.random.default_rng(0).permutation(archives.names(*_GROUPS[0]))[:_POOL].tolist()
+    )
+    names = [x for x in found if "limits" in found[x]]
+    names = [x for x in names if not (found[x]["candidates"] or found[x]["binary_period_days"])]
     return (names[first:] + names[:first])[:count]

@@ -11,13 +11,17 @@ try:
 except ModuleNotFoundError:  # the wheel moves that file to the top level
     from _psrplanets_autoload import register_with_pint  # type: ignore[no-redef]
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _HOMES = {
     "Likelihood": "analysis.likelihood",
+    "OrientationPrior": "analysis.sample.priors",
     "change_oscepoch": "timing.oscepoch",
+    "confirm": "analysis.confirm",
+    "evolve": "analysis.evolve",
     "example_par": "examples",
     "fit": "analysis.fit",
+    "forecast": "analysis.forecast",
     "osculating_elements": "timing.elements",
     "plots": "display.plots",
     "put_first": "timing.switching",
@@ -32,6 +36,8 @@ _HOMES = {
     "survey": "analysis.survey",
     "switch_dynamics": "timing.switching",
     "tempo_par": "files.tempo",
+    "to_rebound": "analysis.evolve",
+    "archive_files": "files.archives",
     "weigh": "analysis.weigh.weighing",
 }
 __all__ = sorted(_HOMES)

@@ -6,7 +6,10 @@ from functools import cache
 from pathlib import Path
 from tempfile import gettempdir, mkdtemp
 
+from astropy.utils.data import import_file_to_cache, is_url_in_cache
+
 import pint_perturbed_planets as planets
+from pint_perturbed_planets.files import archives as published
 from pint_perturbed_planets.files.pairing import pairs_in
 
 from . import systems
@@ -57,3 +60,12 @@ def load(name, without=(), folder=None):
 
 #: The starts of the lines of any orbit.
 ORBIT = ("BINARY", "PB", "A1", "T0", "TASC", "OM", "ECC", "EPS", "XDOT")
+
+
+def seed_cache():
+    """Put the manual's pulsars into astropy's download cache, as a download would."""
+    for name, entry in published.manifest().items():
+        home = folder(entry["archive"]) / entry["within"]
+        for file in entry["files"]:
+            if not is_url_in_cache(url := published.address(name, file)):
+                import_file_to_cache(url, home / file)

@@ -11,7 +11,8 @@ from typing import Any
 from astropy.table import Table
 
 
-def _display(module: str) -> Any:
+def display(module: str) -> Any:
+    """A module of the layer above."""
     return import_module(f"...display.{module}", __name__)
 
 
@@ -19,14 +20,14 @@ class Presentable:
     """The base of every result."""
 
     def __str__(self) -> str:
-        return str(_display("text").text_of(self))
+        return str(display("text").text_of(self))
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
         return {"text/plain": str(self)}
 
     def _repr_html_(self) -> str:
-        return str(_display("page").fragment_of(self))
+        return str(display("page").fragment_of(self))
 
     def as_table(self) -> Table:
         """The main table, with units, to write as ECSV or LaTeX."""
-        return _display("export").table_of(self)
+        return display("export").table_of(self)

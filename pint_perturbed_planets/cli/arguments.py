@@ -15,7 +15,7 @@ from .. import __version__
 _NOISE = {
     "fit": "par",
     "scan": "par",
-    **dict.fromkeys(("weigh", "sample", "search", "survey"), "auto"),
+    **dict.fromkeys(("weigh", "sample", "search", "survey", "confirm", "forecast"), "auto"),
 }
 
 
@@ -62,8 +62,9 @@ def _command(commands: Any, name: str, summary: str, example: str, files: int) -
             "--noise", type=str.lower, choices=("auto", "par"), default=_NOISE[name],
             help="infer the noise and set outliers aside, or take the par file's (%(default)s)",
         )  # fmt: skip
-    if name in (*_NOISE, "demo"):
+    if name in (*_NOISE, "demo", "evolve"):
         add("--no-plots", action="store_true", help="save no plots, and no page")
+    if name in (*_NOISE, "demo") and name not in ("confirm", "forecast"):
         add(
             "--scheduler",
             metavar="ADDRESS",
@@ -76,7 +77,7 @@ def _command(commands: Any, name: str, summary: str, example: str, files: int) -
             type=_number(int, 1),
             default=jobs,
             metavar="N",
-            help="processes (%(default)s)",
+            help="processes (one for each core, up to 8)",
         )
     if name in ("search", "survey"):
         days = _number(float, 0)
@@ -126,11 +127,17 @@ def parser() -> ArgumentParser:
     add = _command(
         commands,
         "survey",
-        "search every pulsar in a folder; a killed run resumes",
+        "search an archive, and say how common planets are; a killed run resumes",
         "pulsars --out found",
         0,
     ).add_argument
-    add("folder", type=Path, metavar="DIR", help="folder of par and tim files")
+    add("folder", type=Path, metavar="DIR", help="folder of par and tim files, as published")
+
+    example = "second.par second.tim --orbits first-search.par"
+    add = _command(
+        commands, "confirm", "try one data set's orbits on another", example, 2
+    ).add_argument
+    add("--orbits", type=Path, required=True, metavar="PAR", help="par file with the orbits to try")
 
     add = _command(
         commands,
@@ -156,7 +163,30 @@ def parser() -> ArgumentParser:
         commands, "sample", "sample the posterior; an interrupted run resumes", pair, 2
     ).add_argument
     add("--samples", type=whole, default=1000, metavar="N", help="effective samples (1000)")
+    add(
+        "--tilt", type=_number(float, 0), metavar="DEG",
+        help="scale of a Rayleigh prior on mutual inclinations; 0 is coplanar (isotropic)",
+    )  # fmt: skip
     add("--max-steps", type=whole, default=20000, metavar="N", help="longest chain (20000)")
+
+    example = f"{pair} --years 5 --cadence 7 --error 1"
+    add = _command(
+        commands, "forecast", "say what a campaign would measure", example, 1
+    ).add_argument
+    add("tim", type=Path, nargs="?", metavar="TIM", help="tim file of the TOAs in hand, if any")
+    add("--years", type=positive, required=True, metavar="Y", help="length of the campaign")
+    add("--cadence", type=positive, required=True, metavar="DAYS", help="days between its TOAs")
+    add("--error", type=positive, required=True, metavar="US", help="their error, in microseconds")
+
+    example = "pulsar.par --years 1e6"
+    add = _command(commands, "evolve", "check that the system survives", example, 1).add_argument
+    add("--years", type=positive, required=True, metavar="Y", help="how long to integrate for")
+
+    example = "B1257+12 --out data"
+    add = _command(
+        commands, "fetch", "download the real TOAs of the manual", example, 0
+    ).add_argument
+    add("pulsar", metavar="NAME", help="B1257+12, or another that the manual uses")
 
     add = _command(
         commands, "simulate", "write simulated TOAs", "pulsar.par --cadence 3 --error 1 --seed 7", 1

@@ -8,12 +8,11 @@ from argparse import Namespace
 from collections.abc import Iterable
 from contextlib import suppress
 from hashlib import sha256
-from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 from ..analysis.noise.summary import NoiseSummary
-from ..display.figures import Plate, drawn
+from ..display.figures import Plate, drawn, png_of
 from ..display.page import page
 from ..display.summaries import Summary
 from ..display.text import printable, text_of
@@ -36,8 +35,8 @@ class Output:
     ) -> None:
         self._arguments, self._folder = arguments, arguments.out
         self._stem = re.sub(r"[^\w+.-]", "_", stem).lstrip(".-")[:100] or "pulsar"
-        par, tim = (getattr(arguments, name, None) for name in ("par", "tim"))
-        self.inputs: list[Path] = [*filter(None, [par]), *(files_of(tim) if tim else ())]
+        *pars, tim = (getattr(arguments, name, None) for name in ("par", "orbits", "tim"))
+        self.inputs: list[Path] = [*filter(None, pars), *(files_of(tim) if tim else ())]
         self.written: list[Path] = []
         self._pictures: list[tuple[str, bytes]] = []
         ledger = self._folder / f".{self._stem}-{arguments.command}.sha256"
@@ -96,9 +95,8 @@ class Output:
     def draw(self, prefix: str, plates: tuple[Plate, ...], shown: Any) -> None:
         """Save figures, and keep them for the page."""
         for plate, figure in () if self._arguments.no_plots else drawn(plates, shown):
-            figure.savefig(png := BytesIO(), format="png", dpi=120)
-            self._pictures.append((plate.caption, png.getvalue()))
-            self.write(prefix + plate.name, png.getvalue())
+            self._pictures.append((plate.caption, png := png_of(figure)))
+            self.write(prefix + plate.name, png)
 
     def publish(self, name: str | None, summary: Summary, par: str, data: dict[str, Any]) -> Answer:
         """Save the page, and give the answer."""
@@ -107,7 +105,7 @@ class Output:
             html = page(
                 f"{name or self._stem}: psrplanets {arguments.command}", summary,
                 warnings=arguments.warnings, pictures=self._pictures, par=par,
-                command=arguments.line,
+                command=arguments.line, address=lambda x: f"{self._stem}-survey/{x}-search.html",
                 checksums={str(path): checksum(path) for path in self.inputs},
             )  # fmt: skip
             self.write(f"{arguments.command}.html", html)

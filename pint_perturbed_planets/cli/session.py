@@ -14,6 +14,7 @@ from loguru import logger
 from pint import exceptions
 from threadpoolctl import threadpool_limits
 
+from ..analysis.evolve.simulation import MissingExtra
 from ..display.text import printable
 from ..files.downloads import missing_download
 from ..files.notices import collecting
@@ -23,6 +24,7 @@ _MISTAKES = (
     ValueError,
     OSError,
     BrokenExecutor,
+    MissingExtra,
     *(getattr(exceptions, name) for name in exceptions.__all__),
 )
 

@@ -7,16 +7,22 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
+import astropy.units as u
 import numpy as np
 from astropy.io import registry
 from astropy.table import MaskedColumn, Table
 
+from ..analysis.confirm import Confirmation
+from ..analysis.forecast.result import Forecast
 from ..analysis.pulls.tau import Scan
 from ..analysis.search.result import Search
 from ..analysis.survey import Pulsar, Survey
-from .summaries import QUOTED_PERIODS, limits_at
+from ..analysis.survey.population import ASSUMPTIONS
+from .summaries.searches import QUOTED_PERIODS, limits_at
+from .summaries.surveys import verdict_of
 
 _UNITS = {"days": "d", "mearth": "earthMass", "deg": "deg", "au": "AU", "us": "us"}
+_RANGES = ("period_days", "minimum_mass_mearth")
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
 
@@ -61,17 +67,19 @@ def _table(rows: Sequence[Mapping[str, Any]], names: Sequence[str] = ()) -> Tabl
 def _flattened(row: Mapping[str, Any]) -> list[tuple[str, Any]]:
     items: list[tuple[str, Any]] = []
     for name, x in row.items():
-        if re.search(r"_(68|95)$", name):
+        if re.search(r"_(68|95)$", name) or (isinstance(x, list) and name in _RANGES):
             items += zip((f"{name}_low", f"{name}_high"), x or (None, None), strict=True)
         else:
-            items.append((name, " ".join(x) if isinstance(x, list) else x))
+            items.append(
+                (name, (", " if name == "doubts" else " ").join(x) if isinstance(x, list) else x)
+            )
     return items
 
 
 def _pulsar(pulsar: Pulsar) -> dict[str, Any]:
     """A survey's row, with the candidate of least false-alarm probability."""
     row: dict[str, Any] = {"name": pulsar.name, "status": "searched" if pulsar.answer else "failed"}
-    row["reason"] = pulsar.reason
+    row |= {"reason": pulsar.reason, "verdict": verdict_of(pulsar)}
     if answer := pulsar.answer:
         row |= {key: answer[key] for key in ("psr", "toas", "span_days", "rms_us")}
         row["candidates"] = len(answer["candidates"])
@@ -80,9 +88,26 @@ def _pulsar(pulsar: Pulsar) -> dict[str, Any]:
         )
         keys = ("period_days", "amplitude_us", "minimum_mass_mearth", "false_alarm_probability")
         row |= {key: best.get(key) for key in keys}
+        row["doubts"] = best.get("doubts", [])
+        peak = min(answer["peaks"], key=lambda x: x["false_alarm_probability"])
+        row |= {f"peak_{key}": peak[key] for key in ("period_days", "false_alarm_probability")}
         limits = limits_at(answer["limits"]["period_days"], answer["limits"]["minimum_mass_mearth"])
         row |= {f"limit_{p}d_mearth": limits.get(p) for p in QUOTED_PERIODS}
     return row
+
+
+def population_tables(survey: Survey) -> dict[str, Table]:
+    """The completeness, with a row for each period and mass, and the occurrence rates."""
+    grid = survey.completeness
+    periods, masses = np.meshgrid(grid["period_days"], grid["minimum_mass_mearth"], indexing="ij")
+    columns = {
+        "period_days": periods.ravel() * u.day,
+        "minimum_mass_mearth": masses.ravel() * u.M_earth,
+    }
+    columns |= {key: np.ravel(grid[key]) for key in ("fraction", "fraction_eccentric")}
+    rates = _table(survey.occurrence, ["secure"])
+    rates.meta["assumptions"] = ASSUMPTIONS
+    return {"completeness": ResultTable(columns), "occurrence": rates}
 
 
 def table_of(result: Any) -> Table:
@@ -94,6 +119,13 @@ def table_of(result: Any) -> Table:
         return _table(
             [dict(zip(("tau_deg", "chi2", "positive_masses"), x, strict=True)) for x in rows]
         )
+    if isinstance(result, Confirmation):
+        return _table(result.as_dict()["orbits"])
+    if isinstance(result, Forecast):
+        found = result.as_dict()
+        columns = {key: found[key] for key in ("years", "delta_chi2", "linear")}
+        columns |= {f"mass_{p['index']}_mearth_err": p["mass_mearth_err"] for p in found["planets"]}
+        return _table([{key: x[n] for key, x in columns.items()} for n in range(len(result.years))])
     if isinstance(result, Search):
         return _table(result.as_dict()["candidates"], ("index", "period_days", "amplitude_us"))
     return _table(result.as_dict()["planets"], ("index",))

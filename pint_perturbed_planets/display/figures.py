@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from io import BytesIO
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,18 @@ from pint.fitter import Fitter
 from ..analysis.noise.summary import NoiseSummary
 from ..analysis.report.curves import Curves
 from ..timing.elements import osculating_elements
-from .plots import corner, geometry, limits, orbits, periodogram, tau_scan, timing
+from .plots import (
+    completeness,
+    corner,
+    geometry,
+    limits,
+    orbits,
+    outlooks,
+    periodogram,
+    tau_scan,
+    timing,
+)
+from .plots.evidence import evidence
 
 
 class Plate(NamedTuple):
@@ -55,13 +67,15 @@ def _single(draw: Callable[[Any], object], height: float = 4.2) -> Figure:
 
 
 def _residuals(fit: Fit) -> Figure:
-    figure = _figure(3, 1, 9, 2.9)
-    before, after, white = figure.axes
-    timing.residuals(fit.fitter.model_init, fit.fitter.toas, before).set_ylabel(
-        "Before the fit (µs)"
-    )
-    timing.against_time(after, fit.curves, fit.noise.outliers).set_ylabel("After the fit (µs)")
-    timing.whitened(white, fit.curves)
+    red, outliers = fit.curves.red is not None, fit.noise.outliers
+    figure = _figure(3 + red, 1, 9, 2.8)
+    before, after, *rest = figure.axes
+    prefit = Curves.of(fit.fitter.model_init, fit.fitter.toas)
+    timing.against_time(before, prefit, label="Before the fit")
+    timing.against_time(after, fit.curves, outliers, "After the fit")
+    if red:
+        timing.under_the_noise(rest[0], fit.curves, outliers)
+    timing.whitened(rest[-1], fit.curves)
     return figure
 
 
@@ -86,8 +100,17 @@ def _folded(fit: Fit) -> Figure | None:
 
 
 def _signal(fit: Fit) -> Figure | None:
-    moving = fit.curves.snapshot.system().integrated
-    return _single(lambda ax: orbits.pulls(ax, fit.curves)) if moving else None
+    if not fit.curves.snapshot.system().integrated:
+        return None
+    figure = Figure(figsize=(9, 7.4))
+    cells = figure.add_gridspec(
+        2, 2, left=0.1, right=0.97, bottom=0.08, top=0.95, wspace=0.3, hspace=0.32
+    )
+    orbits.pulls(figure.add_subplot(cells[0, :]), fit.curves)
+    orbits.pulls_in_sum(
+        figure.add_subplot(cells[1, 0]), figure.add_subplot(cells[1, 1]), fit.curves
+    )
+    return figure
 
 
 def _elements(fit: Fit) -> Figure | None:
@@ -126,12 +149,48 @@ def _limits(found: Any) -> Figure | None:
     return _single(lambda ax: limits(found, ax), 5) if searched else None
 
 
-OF_A_FIT = (
+def _evidence(search: Any) -> Figure | None:
+    if not (count := len(search.candidates)):
+        return None
+    figure = Figure(figsize=(9, 6.2 * count))
+    for part, candidate in zip(
+        figure.subfigures(count, squeeze=False).flat, search.candidates, strict=True
+    ):
+        cells = part.add_gridspec(
+            2, 6, left=0.09, right=0.98, bottom=0.1, top=0.88, wspace=1.6, hspace=0.35
+        )
+        places = cells[0, :3], cells[0, 3:], cells[1, :2], cells[1, 2:4], cells[1, 4:]
+        evidence([part.add_subplot(place) for place in places], candidate.evidence)
+        part.suptitle(f"Candidate {candidate.index}, at {candidate.period} d: {candidate.verdict}")
+    return figure
+
+
+def _forecast(found: Any) -> Figure:
+    if not found.masses:
+        return _single(lambda ax: outlooks.reach(ax, found))
+    figure = Figure(figsize=(9, 7.4))
+    cells = figure.add_gridspec(
+        2, 2, left=0.1, right=0.97, bottom=0.08, top=0.95, wspace=0.28, hspace=0.32
+    )
+    outlooks.forecast(found, figure.add_subplot(cells[0, 0]))
+    outlooks.significance(figure.add_subplot(cells[0, 1]), found)
+    outlooks.reach(figure.add_subplot(cells[1, :]), found)
+    return figure
+
+
+def _evolution(found: Any) -> Figure:
+    figure = _figure(1 + bool(found.pairs), 1, 9, 3.6)
+    outlooks.evolution(found, *figure.axes)
+    return figure
+
+
+OF_THE_RESIDUALS = (
     Plate(
         "residuals.png",
-        "Residuals by backend, before the fit and after it, with any red noise and outliers. An "
-        "outlier that is far off the scale is drawn at its edge. At the bottom all correlated "
-        "noise is taken out: a good fit has a spread near 1, and no pattern.",
+        "Residuals by backend, before the fit and after it. Where there is red noise, the next "
+        "panel shows what is left under it. Crosses are outliers, drawn at the edge if they are "
+        "far off the scale. At the bottom each residual is divided by its error: a good fit has a "
+        "spread near 1, and no pattern.",
         _residuals,
     ),
     Plate(
@@ -145,12 +204,17 @@ OF_A_FIT = (
         "and the correlated noise are taken out.",
         _folded,
     ),
+)
+OF_THE_PULLS = (
     Plate(
         "signal.png",
         "The pulls: the delay that no Keplerian orbits absorb, with the TOAs on it, less their "
-        "correlated noise. This is what weighs the planets.",
+        "correlated noise. This is what weighs the planets. Below, the TOAs are averaged by the "
+        "pull that is predicted, and the gain in χ² is summed through time.",
         _signal,
     ),
+)
+OF_THE_ORBITS = (
     Plate(
         "elements.png", "How the osculating elements change over the span of the TOAs.", _elements
     ),
@@ -160,6 +224,7 @@ OF_A_FIT = (
         _geometry,
     ),
 )
+OF_A_FIT = (*OF_THE_RESIDUALS, *OF_THE_PULLS, *OF_THE_ORBITS)
 OF_A_SCAN = (
     Plate(
         "tau.png",
@@ -167,7 +232,7 @@ OF_A_SCAN = (
         lambda scan: scan and _single(lambda ax: tau_scan(scan, ax)),
     ),
 )
-OF_A_SURVEY = (
+_OF_THE_LIMITS = (
     Plate(
         "limits.png",
         "A circular orbit with a minimum mass above a line would have been found 95% of the time. "
@@ -176,14 +241,45 @@ OF_A_SURVEY = (
         _limits,
     ),
 )
+OF_A_SURVEY = (
+    Plate(
+        "completeness.png",
+        "The share of these pulsars in which a planet on a circular orbit would have been found.",
+        lambda found: _single(lambda ax: completeness(found, ax), 5.5) if found.answers else None,
+    ),
+    *_OF_THE_LIMITS,
+)
 OF_A_SEARCH = (
     Plate(
         "periodogram.png",
-        "The periodogram at each step, with all that was found before it marginalised. The dot "
-        "is the peak that was tested, with the noise fitted anew, and it gives the verdict.",
+        "The periodogram at each step, with all that was found before it marginalised. A peak "
+        "must pass the dashed line, which is higher at short periods because more are tried there.",
         _periodograms,
     ),
-    *OF_A_SURVEY,
+    Plate(
+        "evidence.png",
+        "The evidence for each candidate. A planet looks the same in every backend and at every "
+        "radio frequency, keeps its amplitude and its phase, and gains significance as TOAs are "
+        "added.",
+        _evidence,
+    ),
+    *_OF_THE_LIMITS,
+)
+OF_A_FORECAST = (
+    Plate(
+        "forecast.png",
+        "What the campaign would give. An open dot marks an error that is only a rough guide, "
+        "since the masses would still be weakly measured.",
+        _forecast,
+    ),
+)
+OF_AN_EVOLUTION = (
+    Plate(
+        "evolve.png",
+        "The eccentricities, and the angle between neighbouring pericentres. An angle that keeps "
+        "to a band librates, and one that fills the circle circulates.",
+        _evolution,
+    ),
 )
 OF_A_POSTERIOR = (
     Plate("corner.png", "The posterior of the masses and angles, with 1σ and 2σ contours.", corner),
@@ -193,3 +289,9 @@ OF_A_POSTERIOR = (
 def drawn(plates: tuple[Plate, ...], shown: Any) -> Iterator[tuple[Plate, Figure]]:
     """Each of these plates that has something to show."""
     return ((plate, figure) for plate in plates if (figure := plate.draw(shown)) is not None)
+
+
+def png_of(figure: Figure, dpi: int = 120) -> bytes:
+    """A figure as a file."""
+    figure.savefig(png := BytesIO(), format="png", dpi=dpi)
+    return png.getvalue()

@@ -61,7 +61,18 @@ def planet_mass(planet: PlanetProperties) -> str | None:
     if planet.mass_upper_limit is not None:
         return limit_text(planet.mass_upper_limit)
     text = mass_text(planet.mass, planet.mass_68)
-    return f"{text} (fixed)" if planet.mass and planet.mass.error is None else text
+    return f"{text} (assumed)" if planet.mass and planet.mass.error is None else text
+
+
+def delay_unit(size: u.Quantity) -> tuple[u.Unit, str]:
+    """The unit that suits delays of this size, and its symbol."""
+    return (u.s, "s") if size >= 3 * u.s else (u.ms, "ms") if size >= 3 * u.ms else (u.us, "µs")
+
+
+def delay_text(delay: u.Quantity) -> str:
+    """A delay in that unit."""
+    unit, name = delay_unit(delay)
+    return f"{delay.to_value(unit):.3f} {name}"
 
 
 def chance_text(probability: float) -> str:

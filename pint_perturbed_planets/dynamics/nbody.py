@@ -48,6 +48,19 @@ def _jacobi_start(system: System, orbits: Sequence[JacobiOrbit]) -> list[list[Re
     return post_newtonian.boosted(orbits, states) if system.relativity else states
 
 
+def barycentric_start(system: System) -> Array:
+    """The place and the velocity of the pulsar and then of each mass, at time zero.
+
+    The pulsar's third coordinate is its delay.
+    """
+    orbits = jacobi_orbits(system)
+    bodies, centre = [np.zeros(6)], np.zeros(6)
+    for orbit, state in zip(orbits, np.array(_jacobi_start(system, orbits)), strict=True):
+        bodies.append(centre - state)
+        centre = centre - orbit.kappa * state
+    return np.array(bodies) - centre
+
+
 def _motion(system: System, orbits: Sequence[JacobiOrbit]) -> Equations:
     result = Equations(orbits)
     result.forces.update(effects.forces(system))

@@ -1,9 +1,11 @@
-"""A quick test of whether two orbits can last."""
+"""Quick estimates of whether two orbits can last, and of how slowly they change."""
 
 from __future__ import annotations
 
 from itertools import pairwise
 from math import pi, sqrt
+
+import numpy as np
 
 from .geometry import mutual_angles
 from .kernels.jet import value
@@ -53,3 +55,16 @@ def unstable_pairs(system: System) -> list[tuple[int, int]]:
             tilt = value(mutual_angles(value(inner.inclination), value(outer.inclination), turn)[0])
         found += [(inner.index, outer.index)] * (margin(system, inner, outer, tilt) < 1)
     return found
+
+
+def secular_period(inner: Planet, outer: Planet) -> float:
+    """The days in which the angle between two pericentres goes once through its cycle.
+
+    It is from Laplace and Lagrange's theory, as in Murray & Dermott (1999), section 7.2.
+    """
+    alpha, angles = (inner.period / outer.period) ** (2 / 3), np.linspace(0, 2 * pi, 720, False)
+    kernel = (1 - 2 * alpha * np.cos(angles) + alpha**2) ** -1.5
+    first, second = (2 * np.mean(kernel * np.cos(j * angles)) for j in (1, 2))
+    rates = inner.n * outer.gamma * alpha**2 / 4, outer.n * inner.gamma * alpha / 4
+    split = np.hypot(first * (rates[0] - rates[1]), 2 * second * sqrt(rates[0] * rates[1]))
+    return float(2 * pi / (split + 1e-300))

@@ -125,6 +125,16 @@ def orbits(
         )
 
 
+def circular_orbit(rows: Rows) -> None:
+    """Keep the ``OM`` of a star's orbit that has no eccentricity.
+
+    Some of PINT's models would set it to zero and leave ``T0``, which moves the whole orbit.
+    """
+    binary, shape, angle = find(rows, "BINARY"), find(rows, "ECC", "E"), find(rows, "OM")
+    if binary and binary[1] != MODEL and shape and angle and numbers(angle)[0]:
+        shape[1] = shape[1] if numbers(shape)[0] else "1e-15"
+
+
 def _frequency_series(rows: Rows) -> None:
     """tempo2 takes ``PB`` as the start of a series in ``FB1`` and so on. PINT needs ``FB0``."""
     series = any(re.fullmatch(r"FB[1-9]\d*", row[0]) for row in rows)

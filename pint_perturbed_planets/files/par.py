@@ -11,6 +11,8 @@ from pint.models.model_builder import ModelBuilder
 from pint.models.timing_model import TimingModel
 
 from ..timing.carried import MARK, carry
+from ..timing.extras import add_pulsar_mass
+from ..timing.keywords import MODEL
 from ..timing.reading import DECIMAL_COMMA, standard_number
 from . import catalogue, dialects, tempo2_errors, tempo2_par, tidying
 from .catalogue import Rows
@@ -79,8 +81,13 @@ def read_par(
         rows = tidying.without_unknown(rows, known)
         if not any(row[0] == "F0" for row in rows):
             raise TimingModelError(_NO_SPIN)
+        dialects.circular_orbit(rows)
+        mass = None if any(row[1:2] == [MODEL] for row in rows) else find(rows, "MPSR")
+        rows = [row for row in rows if row is not mass]
         text = "\n".join(" ".join(_PINT_SPELLING.get(word, word) for word in row) for row in rows)
         model = builder(StringIO(text), allow_tcb="raw", allow_T2=True, allow_name_mixing=True)
+        if mass:  # for the planets that a search may find
+            add_pulsar_mass(model, " ".join(mass[1:]))
     except TimingModelError as error:
         raise TimingModelError(f"{path}: {str(error).strip()}") from error
     except Exception as error:  # PINT's parsers raise many kinds, and seldom name the line

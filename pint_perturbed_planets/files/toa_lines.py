@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 
 from pint.observatory import Observatory, get_observatory
-from pint.observatory.topo_obs import TopoObs
 
 from ..timing.reading import DECIMAL_COMMA, NUMBER, standard_number
 
@@ -15,9 +14,6 @@ from ..timing.reading import DECIMAL_COMMA, NUMBER, standard_number
 _LARGEST_MJD = 1e6
 #: TEMPO's oldest files count days from this MJD.
 _DAY_ZERO = 39126
-#: Jodrell Bank's Mark III, which PINT lacks, as in tempo2's table. That puts it inside the Earth,
-#: but the archive's TOAs of this site fit only there.
-_MARK_III = [383395.727, -173759.585, 5077751.313]
 _FLAG = re.compile(r"-[^\d.]\S*")
 
 
@@ -37,8 +33,6 @@ class Toa:
 
 def site(name: str, where: str) -> Observatory:
     """An observatory, or an error that says `where` an unknown one was named."""
-    if name.lower() in ("mkiii", "jbmk3") and "jb_mkiii" not in Observatory.names():
-        TopoObs("jb_mkiii", aliases=["mkiii", "jbmk3"], itrf_xyz=_MARK_III, apply_gps2utc=False)
     try:
         return get_observatory(name)
     except (KeyError, OSError) as error:  # PINT looks an unknown name up online

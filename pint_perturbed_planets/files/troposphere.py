@@ -11,6 +11,8 @@ from pint.observatory.topo_obs import TopoObs
 from pint.toa import TOAs
 
 _MJD_ZERO = 2400000.5
+#: Some sites are tabled deep inside the Earth, where PINT's air would delay a pulse by 0.3 s.
+_LOWEST = -1 * u.km
 
 
 def cache_troposphere(toas: TOAs, model: TimingModel) -> None:
@@ -27,6 +29,8 @@ def cache_troposphere(toas: TOAs, model: TimingModel) -> None:
         if isinstance(site := get_observatory(name), TopoObs):
             place, mjds = site.earth_location_itrf(), np.asarray(table["mjd_float"][rows])
             longitude, latitude, height = place.geodetic
+            if height < _LOWEST:
+                continue
             zenith = erfa.s2c(longitude.rad, latitude.rad)
             turned = erfa.c2t00b(_MJD_ZERO, mjds, _MJD_ZERO, mjds, 0.0, 0.0) @ pulsar
             altitude = (np.arcsin(turned @ zenith) * u.rad).to(u.deg)

@@ -32,7 +32,7 @@ class FalseAlarms:
         """For TOAs at these times, and a `band` of frequencies."""
         weights = null.marginal.white.root[: len(t)] ** 2
         spread = np.sqrt(4 * np.pi * np.cov(t, aweights=weights, ddof=0))
-        epochs = 1 + np.sum(np.diff(np.sort(t)) > _SIMULTANEOUS)
+        epochs = 1 + int(np.sum(np.diff(np.sort(t)) > _SIMULTANEOUS))
         dof = 1e9 if Scale.of(null).price else max(min(null.marginal.dof, epochs - 3), 4)
         return cls(float(spread * np.log(band[1] / band[0])), dof)
 

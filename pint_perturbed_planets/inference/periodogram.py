@@ -22,6 +22,8 @@ from .spread import Moments, Scale, Spread, spreads_of
 from .waves import OVERSAMPLING, waves
 
 _NUMBERS_AT_ONCE = 1_500_000
+#: Where z changes by less than this over a step, a parabola has found the top.
+_FLAT = 2.0
 
 
 def _soft_minimum(deviances: Array) -> Array:
@@ -84,10 +86,12 @@ class Periodogram:
         self, frequencies: Array, response: Array, band: tuple[float, float]
     ) -> tuple[Array, Array]:
         """The top of the peak near each frequency, and its z, from parabolas through χ₁²."""
-        for step in np.array([0.6, 0.1]) / (OVERSAMPLING * np.ptp(self.t)):
+        for step in np.array([0.6, 0.1, 0.01, 0.001]) / (OVERSAMPLING * np.ptp(self.t)):
             around = frequencies + step * np.array([[-1], [0], [1]])
             z = self(around.ravel(), response).reshape(around.shape)
             below, here, above = np.exp(np.minimum((z[1] - z) / self.scale.dof, 50))
             shift = (below - above) / np.maximum(2 * (below + above - 2 * here), 1e-300)
             frequencies = np.clip(frequencies + step * np.clip(shift, -2, 2), *band)
+            if np.ptp(z, axis=0).max() < _FLAT:
+                break
         return frequencies, self(frequencies, response)

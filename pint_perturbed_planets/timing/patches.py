@@ -26,7 +26,7 @@ from pint.models.spindown import Spindown
 from pint.models.timing_model import AllComponents, TimingModel
 
 from .component import HAS_BINARY2, BinaryPlanets, BinaryPlanets2
-from .extras import add_extras, add_pulsar_mass, is_extra
+from .extras import add_extras, is_extra
 from .keywords import MODEL, new_parameter, split
 from .masks import REPEATED, flagged
 from .reading import is_ours, is_placeholder
@@ -112,11 +112,7 @@ def _build(original: Any, builder: Any, parfile: Any, *args: Any, **kwargs: Any)
     binary = binary or " ".join(parfile.get("BINARY", []))
     outer = _is_planets(kwargs.get("BINARY2") or " ".join(parfile.get("BINARY2", [])))
     if not (outer or _is_planets(binary)):
-        rest = {name: texts for name, texts in parfile.items() if name != "MPSR"}
-        model = original(builder, rest, *args, **kwargs)
-        if "MPSR" in parfile:  # for the planets that a search may find
-            add_pulsar_mass(model, parfile["MPSR"][-1])
-        return model
+        return original(builder, parfile, *args, **kwargs)
     if outer:
         check_host(binary)
     kind = BinaryPlanets2 if outer else BinaryPlanets

@@ -40,7 +40,7 @@ def test_other_programs_orbits_are_keplerian(lines, read, epochs):
 
 def test_what_is_not_carried_is_named(read):
     model, said = read(BINARY="T2", KIN_2=53, KOM_2=40, M2_3=1e-5, XPBDOT=3, DTHETA=1e-6)
-    assert all(name in said for name in ("KOM_2", "XPBDOT", "DTHETA", "Shapiro", "DYNAMICS KMW"))
+    assert all(name in said for name in ("KOM_2", "XPBDOT", "DTH", "Shapiro", "DYNAMICS KMW"))
     assert model.MRATIO_2.value == pytest.approx(9.148e-6, rel=1e-3)
 
 

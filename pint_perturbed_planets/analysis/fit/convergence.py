@@ -18,7 +18,7 @@ _NOTICED = 3.0
 _STILL = 0.01
 #: Residuals spread over a whole turn have an rms of 0.29.
 LOST_PHASE = 0.18
-#: The largest step between neighbours, in turns, of residuals that wander.
+#: Residuals wander if each step is under this share of a turn, and most of their own spread.
 _SMOOTH = 0.25
 
 
@@ -98,7 +98,8 @@ def _is_smooth(data: Dataset, fit: Optimum) -> bool:
     """Whether each residual is so near the one before that no turn can hide between them."""
     kept = np.flatnonzero(data.noise.kept[: data.times.count])
     left = data.postfit(fit.snapshot)[kept[np.argsort(data.times.t[kept])]]
-    return bool(np.abs(np.diff(left)).max() < _SMOOTH * (data.pulse or np.inf))
+    steps = np.diff(left)
+    return bool(np.abs(steps).max() < _SMOOTH * data.turn and steps.std() < _SMOOTH * left.std())
 
 
 def check_phase(data: Dataset, fit: Optimum) -> None:

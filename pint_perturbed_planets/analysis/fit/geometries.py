@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -23,6 +24,7 @@ LISTED = 9.0
 #: Fits that differ by this many degrees are worth following separately.
 APART = 6.0
 _MOST_TWINNED = 5
+_NEARLY_FLAT = 25.0
 
 
 def by_tilts(fit: Optimum, steepest: float = 90.0) -> Optimum:
@@ -75,6 +77,23 @@ def twins(fit: Optimum, planets: Sequence[int]) -> Iterator[Optimum]:
             turned = {own.node: 2 * values.get(snapshot.names(partner).node, 0) - values[own.node]}
             changes += [turned, *(turned | change for change in changes)]
         yield from (Optimum(snapshot.having(change), fit.names) for change in changes)
+
+
+def tipped_over(fit: Optimum) -> Iterator[Snapshot]:
+    """Starts in which a nearly flat pair has the same mutual inclination, in the other sense.
+
+    The pulls go as its square, so both senses may fit.
+    """
+    values = fit.snapshot.values
+    for inner, outer in pairwise(map(fit.snapshot.names, fit.snapshot.massive)):
+        if {inner.tilt, outer.tilt, outer.node} <= set(fit.names):
+            lean = values[outer.tilt] - values[inner.tilt]
+            turn = (
+                float(wrapped((values[outer.node] - values.get(inner.node, 0)) * DEGREE)) / DEGREE
+            )
+            if max(abs(lean), abs(turn)) < _NEARLY_FLAT:
+                change = {outer.tilt: values[outer.tilt] - 2 * lean}
+                yield fit.snapshot.having(change | {outer.node: values[outer.node] - 2 * turn})
 
 
 def finish(problem: Problem, best: float, fit: Optimum) -> Optimum | None:

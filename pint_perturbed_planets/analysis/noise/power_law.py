@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import log10
 from typing import Any, NamedTuple
 
@@ -113,7 +113,9 @@ def basis_of(seen: Observations, component: str, part: Any = None) -> Fourier:
     """The basis that a model's `part` has in PINT, or that of a new term."""
     process, times = PROCESSES[component], np.resize(seen.seconds, len(seen.sigma))
     if part is None:
-        return Fourier(times, process.response(seen), float(np.ptp(times)))
+        basis = Fourier(times, process.response(seen), float(np.ptp(times)))
+        # Slower modes of the others would stand in for a constant trend with radio frequency.
+        return basis if component in ("PLRedNoise", "PLDMNoise") else replace(basis, below=0)
     _, _, harmonics, below, _ = part.get_plc_vals()
     span = getattr(getattr(part, f"{process.prefix}TSPAN", None), "quantity", None)
     span = np.ptp(times) if span is None else span.to_value(u.s)

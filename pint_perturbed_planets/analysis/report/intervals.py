@@ -17,6 +17,7 @@ from ...inference.profile import RISES, Knot, bounds, is_parabola, trace
 from ...timing.checks import ImpossibleSystem
 from ...timing.derived import Propagation, mass_of
 from ...timing.snapshot import DEGREE, Snapshot
+from ..fit.geometries import tipped_over
 from ..fit.optimum import Optimum, linearised, minimise, shifted
 from ..fit.problem import Point, Problem
 
@@ -146,6 +147,10 @@ class Profile:
         if not scored:
             return None
         found = minimise(drawn, min(scored)[2], names, 12, settled=0.02)
+        for other in tipped_over(found):  # a valley may fork as the mass moves
+            with suppress(ImpossibleSystem):
+                rival = minimise(drawn, other, names, 8, settled=0.02)
+                found = rival if rival.chi2 < found.chi2 - 0.05 else found
         knot = self.knot(found, 0.0)
         chi2 = found.chi2 - ((goal - knot.value) / width) ** 2
         return knot._replace(rise=chi2 - self.best.chi2 + lift)

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Sequence
 from concurrent.futures import Executor
+from copy import deepcopy
 from dataclasses import replace
 from functools import partial, reduce
 from pathlib import Path
 
+import astropy.units as u
 import emcee
 import numpy as np
 from pint.exceptions import TimingModelError
@@ -18,13 +21,19 @@ from ...files.text import FilePath
 from ...inference.arrays import Array
 from ...inference.diagnostics import FEWEST_STEPS
 from ...inference.parallel import Runner, single_threaded
+from ...timing.editing import take_timing
 from ...timing.keywords import is_mass
 from ...timing.snapshot import component_of
+from ..fit.optimum import Optimum
 from ..fit.timing import Timing
 from ..noise import check_mode
+from ..weigh.weak import strongest_pair, trial_of
+from ..weigh.weighing import searched
 from . import chain as chains
 from .chain import Chain, Stored
+from .evidence import log10_bayes_factor
 from .identity import began_under, continues, fingerprint
+from .priors import OrientationPrior
 from .proposals import Proposals, learn
 from .result import Posterior
 from .target import Target
@@ -42,6 +51,8 @@ def sample(
     toas: TOAs,
     *,
     noise: str = "auto",
+    tilt: u.Quantity | float | None = None,
+    prior: OrientationPrior | None = None,
     effective_samples: int = 1000,
     max_steps: int = 20000,
     seed: int = 0,
@@ -52,18 +63,23 @@ def sample(
 ) -> Posterior:
     """Sample the planets' free parameters and the noise, over every geometry that fits.
 
-    Orientations are isotropic, and all other priors are flat. A warning says if the chain
+    By default orientations are isotropic. All other priors are flat. A warning says if the chain
     has not converged.
 
     Parameters
     ----------
     model
-        A ``KMW`` or ``NBODY`` model with free masses, such as `weigh` gives.
+        A ``KMW`` or ``NBODY`` model with free masses, such as `weigh` gives. Any other model of
+        two planets or more is weighed first, and sampled whether or not its pulls are detected.
     toas
         The TOAs.
     noise
         ``"auto"`` infers the noise as `fit` does, and samples every term that it has. ``"par"``
         samples only what the model frees.
+    tilt
+        The scale of a Rayleigh prior on mutual inclinations, in degrees. 0 is coplanar.
+    prior
+        An `OrientationPrior`, in place of `tilt`.
     effective_samples
         The chain stops when it has converged, and has this many of each mass.
     max_steps
@@ -79,25 +95,34 @@ def sample(
         Where to run the two ensembles of walkers. By default, in this process.
     progress
         Whether to show progress on standard error.
+
+    Returns
+    -------
+    Posterior
+        Samples of the `masses` and of each parameter, whether they have `converged`, and the
+        `log10_bayes_factor` of the pulls.
     """
     if min(effective_samples, max_steps) < 1:
         raise ValueError("effective_samples and max_steps must be positive.")
     check_mode(noise)
-    if not has_free_masses(model):
-        raise TimingModelError("No MRATIO or KIN is free. Free the masses, or weigh them first.")
+    if tilt is not None and prior is not None:
+        raise ValueError("tilt and prior are both given. Give one.")
+    prior = OrientationPrior(tilt) if prior is None else prior
     path, runner = None if checkpoint is None else Path(checkpoint), Runner(executor, progress)
-    timing, stored = Timing.of(model, toas), chains.load(path, overwrite)
-    run, target = fingerprint(timing, seed, noise), None
-    if stored and (stored.run == run or stored.noise is None):
-        target = Target.of(
-            timing, began_under(stored, noise), runner, first_format=not stored.noise
-        )
+    stored = chains.load(path, overwrite)
+    known: Sequence[Optimum] = ()
+    if not any(map(is_mass, component_of(model).free_params_component)):
+        model, known = _weighed(model, toas, began_under(stored, noise), runner)
+    timing = Timing.of(model, toas)
+    run, target = fingerprint(timing, seed, noise, prior), None
+    if stored and (stored.run == run or (stored.noise is None and prior == OrientationPrior())):
+        target = Target.of(timing, began_under(stored, noise), runner, prior, known, stored)
     if not (stored and target and continues(stored, target)):
         if path and path.exists() and not overwrite:
             raise FileExistsError(
                 f"{path} is not a chain of these inputs. Move it, or overwrite it."
             )
-        stored, target = None, Target.of(Timing.of(model, toas), noise, runner)
+        stored, target = None, Target.of(Timing.of(model, toas), noise, runner, prior, known)
     proposals, chain = learn(target.density, seed, runner), stored and stored.chain
     result = chain and target.posterior(chain, effective_samples)
     starts = proposals.starts(_ENSEMBLES * _WALKERS, np.random.RandomState([seed, 1]))
@@ -125,12 +150,28 @@ def sample(
             count(int(min(result.effective_samples.values())))
     if not result.converged:
         warnings.warn(_shortfall(result, effective_samples), NotConvergedWarning, stacklevel=4)
-    return result
+    factor, error = log10_bayes_factor(proposals, seed, runner) or (None, None)
+    return replace(result, log10_bayes_factor=factor, log10_bayes_factor_error=error)
 
 
-def has_free_masses(model: TimingModel) -> bool:
-    """Whether the model can be sampled as it stands."""
-    return any(map(is_mass, component_of(model).free_params_component))
+def _weighed(
+    model: TimingModel, toas: TOAs, noise: str, runner: Runner
+) -> tuple[TimingModel, Sequence[Optimum]]:
+    """A copy in ``NBODY``, with the masses free that `weigh` finds or, failing that, looks for.
+
+    In that case the geometries that it found come too.
+    """
+    (outcome, found), fits = searched(model, toas, None, noise, runner), list[Optimum]()
+    if (best := found.fits[0]).snapshot.massive:
+        fitted = outcome.detected(found).fitter.model
+    else:
+        pair = strongest_pair(found.data.thinned(best.snapshot), best)
+        if not (fits := trial_of(found, pair).fits):
+            raise TimingModelError("These orbits survive in no geometry. Check PB, A1 and ECC.")
+        outcome.timing.adopt(found.data, fits[0])
+        fitted = outcome.timing.model
+    take_timing(model := deepcopy(model), fitted)
+    return model, fits
 
 
 def _advance(proposals: Proposals, steps: int, job: tuple[Array, list[int]]) -> Chain:

@@ -18,6 +18,7 @@ import numpy as np
 from ...inference.arrays import Array
 from ...inference.least_squares import Linearised
 from ...inference.likelihood import Marginal
+from ...inference.neighbours import Neighbours
 from ...timing.checks import ImpossibleSystem
 from ...timing.derived import mass_of
 from ...timing.keywords import is_node, is_orbital, is_tilt
@@ -25,6 +26,7 @@ from ...timing.snapshot import DEGREE, Snapshot
 from ..fit.dataset import Dataset
 from ..fit.geometries import mirror_axis
 from ..fit.optimum import Optimum, linearised
+from .priors import OrientationPrior
 
 #: The floor is found when a step toward it would gain less than this in χ².
 _ON_THE_FLOOR = 30.0
@@ -38,16 +40,19 @@ class Density:
     `fits` are the geometries that fit, the best first, with each mass given by its inclination.
     """
 
-    def __init__(self, data: Dataset, fits: Sequence[Optimum]) -> None:
+    def __init__(self, data: Dataset, fits: Sequence[Optimum], prior: OrientationPrior) -> None:
         self.data, self.best, self.names = data, fits[0].snapshot, fits[0].names
+        self.prior = prior
+        moving = (*self.names, *(x for x, other in data.times.tied.items() if other in self.names))
         self.orbital = np.array([is_orbital(name) for name in self.names])
         self.soft_names = [name for name in self.names if not is_orbital(name)]
         self.tilts = np.array([is_tilt(name) for name in self.soft_names])
         self.nodes = np.array([is_node(name) for name in self.soft_names])
         #: The planets whose masses are sampled.
-        self.weighed = sorted(i for i in self.best.massive if self.best.names(i).tilt in self.names)
+        self.weighed = sorted(i for i in self.best.massive if self.best.names(i).tilt in moving)
         self._centre = self.vector(self.best)[~self.orbital]
-        self._axis = mirror_axis(fits[0]) if self.best.dynamics == "NBODY" else None
+        exact = self.best.dynamics == "NBODY"
+        self._axis = mirror_axis(Optimum(self.best, moving)) if exact else None
         self._problem = data.thinned(self.best)
         self._peaks = np.array([self.vector(fit.snapshot) for fit in fits])
         self._peaks[:, ~self.orbital] = self.folded(self._peaks[:, ~self.orbital])
@@ -62,6 +67,23 @@ class Density:
             self._slope(fit, walls) for fit, walls in zip(fits, self._walls, strict=True)
         ]
         self._memory: OrderedDict[Any, Any] = OrderedDict()
+        self._floors: Neighbours | None = None
+
+    def learn_floor(self, floors: Array) -> None:
+        """Start each later descent from these parameters on the floor, which saves it steps."""
+        if len(floors) >= Neighbours.FEWEST:
+            self._floors = Neighbours(
+                self._features(floors[:, ~self.orbital]), floors[:, self.orbital]
+            )
+            self._memory.clear()
+
+    def _features(self, soft: Array) -> Array:
+        """What the floor follows smoothly: the masses, and the directions of the orbits."""
+        tilts, nodes = soft[..., self.tilts] * DEGREE, soft[..., self.nodes] * DEGREE
+        others = soft[..., ~(self.tilts | self.nodes)]
+        return np.concatenate(
+            [1 / np.sin(tilts), np.cos(tilts), np.cos(nodes), np.sin(nodes), others], axis=-1
+        )
 
     def _slope(self, fit: Optimum, walls: Linearised) -> Array:
         """How the floor moves with the soft coordinates, near one geometry."""
@@ -77,7 +99,8 @@ class Density:
 
     def snapshot(self, x: Array) -> Snapshot:
         """The reverse of `vector`."""
-        return self.best.having(dict(zip(self.names, map(float, x), strict=True)))
+        values = dict(zip(self.names, map(float, x), strict=True))
+        return self.data.times.tie(self.best.having(values))
 
     def parts(self, y: Array) -> list[Array]:
         """The soft coordinates, the elements and the noise of points."""
@@ -103,11 +126,43 @@ class Density:
         return int(np.argmax(np.abs(self._centre - 90) - 1e3 * ~self.tilts))
 
     def log_prior(self, soft: Array) -> float:
-        """Uniform in cos i, around one circle of each node, and flat in all else."""
+        """The `prior` of the angles, over one circle of each node, and flat in all else."""
         tilts = soft[self.tilts]
         if not (np.array_equal(self.folded(soft), soft) and np.all(np.abs(tilts - 90) < 90)):
             return -np.inf
-        return float(np.log(np.sin(tilts * DEGREE)).sum())
+        values = self.data.times.tie(
+            self.best.having(dict(zip(self.soft_names, soft, strict=True)))
+        )
+        own = [self.best.names(i) for i in self.best.massive]
+        angles = [(values.values.get(x.tilt, 90.0), values.values.get(x.node, 0.0)) for x in own]
+        return float(np.log(np.sin(tilts * DEGREE)).sum()) + self.prior.log_weight(
+            *np.transpose(angles)
+        )
+
+    @property
+    def log_normalisation(self) -> float | None:
+        """What makes `log_prior` integrate to one, if every soft coordinate is an angle."""
+        if not np.all(self.tilts | self.nodes):
+            return None
+        images = self.tilts.sum() if self.best.dynamics == "KMW" else self._axis is not None
+        each = self.tilts.sum() * np.log(DEGREE / 2) - self.nodes.sum() * np.log(360)
+        return float(each + images * np.log(2))
+
+    @property
+    def log_volume(self) -> float:
+        """ln of the volume of orbital elements to one unit of their coordinates."""
+        return float(np.log(np.diag(self._root)).sum())
+
+    def prior_draws(self, count: int, random: np.random.RandomState) -> Array:
+        """Soft coordinates whose angles come from the prior."""
+        own, points = [self.best.names(i) for i in self.best.massive], []
+        for _ in range(count):
+            tilts, nodes = self.prior.draw(len(own), random)
+            nodes = nodes + self.best.values.get(own[0].node, 0.0)
+            drawn = {x.tilt: tilt for x, tilt in zip(own, tilts, strict=True)}
+            drawn |= {x.node: node for x, node in zip(own, nodes, strict=True)}
+            points.append([drawn.get(n, self.best.values[n]) for n in self.soft_names])
+        return self.folded(np.array(points))
 
     def _recall(self, key: tuple[Any, ...], find: Callable[[], Any]) -> Any:
         if key not in self._memory:
@@ -133,6 +188,8 @@ class Density:
         x[self.orbital] += self._slopes[near] @ np.clip(
             soft - self._peaks[near, ~self.orbital], -10, 10
         )
+        if self._floors and (guess := self._floors.at(self._features(soft))) is not None:
+            x[self.orbital] = guess
         for _ in range(_MOST_STEPS):
             point = self._problem.at(self.snapshot(x))
             step = walls.step(point.residuals, 1.0)

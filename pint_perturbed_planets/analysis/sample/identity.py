@@ -9,6 +9,7 @@ import numpy as np
 from ...timing.checks import ImpossibleSystem
 from ..fit.timing import Timing
 from .chain import Stored
+from .priors import OrientationPrior
 from .target import Target
 
 _FIT_STATISTICS = ("START", "FINISH", "NTOA", "CHI2", "CHI2R", "TRES", "DMRES", "DMDATA")
@@ -18,7 +19,7 @@ _IDLE_FLAGS = ("clkcorr", "format")
 _SAME = 0.05
 
 
-def fingerprint(timing: Timing, seed: int, noise: str) -> str:
+def fingerprint(timing: Timing, seed: int, noise: str, prior: OrientationPrior) -> str:
     """All that defines the posterior. The starting values of free parameters do not."""
     model, toas, lines = timing.model, timing.toas, []
     for name in model.params:
@@ -29,6 +30,9 @@ def fingerprint(timing: Timing, seed: int, noise: str) -> str:
     idle = (*_IDLE_FLAGS, *(() if named else ("name",)))
     flags = [sorted((k, x) for k, x in row.items() if k not in idle) for row in toas.table["flags"]]
     digest = sha256(f"{seed} {noise} {sorted(lines)} {flags} {list(toas.table['obs'])}".encode())
+    digest.update(
+        b"" if prior == OrientationPrior() else f"{type(prior).__name__} {prior}".encode()
+    )
     digest.update(str(toas.ephem).lower().encode())
     days = toas.table["tdbld"].data
     columns = [np.floor(days), np.round((days % 1 * 86400).astype(float), 8)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -18,9 +19,14 @@ from ...timing.checks import ImpossibleSystem
 from ..fit.optimum import linearised
 from .density import Density
 
-_MOST_ROUNDS, _MOST_COMPONENTS = 7, 14
+_MOST_ROUNDS, _MOST_COMPONENTS = 10, 24
 #: The share of a proposal that stays as it began, so that no geometry is ever forgotten.
 _DEFENCE = 0.05
+#: Where every angle is fixed to so many degrees, the rest of the prior holds nothing.
+_NARROW = 1.0
+_PRIOR_DRAWS = 1500
+#: Points within this log-density of the best teach where the floor is.
+_IN_SIGHT = 25.0
 
 Random = np.random.RandomState
 
@@ -76,28 +82,60 @@ class Proposals:
 
 
 def learn(density: Density, seed: int, runner: Runner) -> Proposals:
-    """Start from a Gaussian at each geometry, and one at the best noise."""
+    """Start from a Gaussian at each geometry, the prior, and a Gaussian at the best noise."""
     random, problem, soft = Random(seed), density.data.problem, ~density.orbital
     fits = density.fits
     centres = np.array([density.vector(fit.snapshot)[soft] for fit in fits])
     spreads = [linearised(problem, problem.at(x.snapshot), x.names).covariance(1.0) for x in fits]
     first = Mixture.of(np.ones(len(fits)), centres, np.array(spreads)[:, soft][:, :, soft])
-    mixture, pool = _adapt(first, partial(_soft_density, density), random, runner, "the geometry")
+    if (prior := _like_the_prior(density, first, random)) is not None:
+        first = first.beside(prior, 0.7)
+    floors = np.zeros((0, len(density.names)))
+
+    def of_the_geometry(points: Array) -> Array:
+        nonlocal floors
+        task, batches = partial(_soft_density, density), np.array_split(points, 4)
+        found = np.vstack(runner.map("Surveying the geometry", task, batches))
+        floors = np.vstack([floors, found[found[:, 0] > found[:, 0].max() - _IN_SIGHT, 1:]])
+        density.learn_floor(floors)
+        return found[:, 0]
+
+    mixture, pool = _adapt(first, of_the_geometry, random)
     noise, data = None, density.data
     if (sizes := data.noise.sizes()).size:
         local = data.null_model(fits[0])
         first = Mixture.of(np.ones(1), sizes[None], local.covariance_of_sizes()[None])
-        noise = _adapt(first, partial(_noise_density, local), random, runner, "the noise")[0]
+
+        def of_the_noise(points: Array) -> Array:
+            task, batches = partial(_noise_density, local), np.array_split(points, 4)
+            return np.concatenate(runner.map("Surveying the noise", task, batches))
+
+        noise = _adapt(first, of_the_noise, random)[0]
     return Proposals(density, mixture, noise, pool)
 
 
+def _like_the_prior(density: Density, peaks: Mixture, random: Random) -> Mixture | None:
+    """A mixture that covers the prior, where it may matter beside the `peaks` of the likelihood."""
+    angles = density.tilts | density.nodes
+    widths = np.linalg.norm(peaks.factors, axis=2)
+    if not (density.prior.tilt or widths[:, angles].max() > _NARROW):
+        return None
+    points = density.prior_draws(_PRIOR_DRAWS, random)
+    points += np.where(angles, 1e-3, widths[0]) * random.standard_normal(points.shape)
+    found = Mixture.of(np.ones(1), points.mean(axis=0)[None], np.atleast_2d(np.cov(points.T))[None])
+    for _ in range(2):
+        found = found.refitted(points, np.full(len(points), 1 / len(points)), 6)
+    return found
+
+
 def _soft_density(density: Density, points: Array) -> Array:
-    found = np.array([density.log_prior(soft) for soft in points])
-    for i in np.flatnonzero(np.isfinite(found)):
-        try:
-            found[i] -= density.floor(points[i])[1] / 2
-        except ImpossibleSystem:
-            found[i] = -np.inf
+    """A row for each point: its log-density, and then the parameters on the floor."""
+    found = np.full((len(points), 1 + len(density.names)), -np.inf)
+    for row, soft in zip(found, points, strict=True):
+        if (prior := density.log_prior(soft)) > -np.inf:
+            with suppress(ImpossibleSystem):
+                row[1:], chi2 = density.floor(soft)
+                row[0] = prior - chi2 / 2
     return found
 
 
@@ -110,7 +148,7 @@ def _noise_density(fit: NullModel, points: Array) -> Array:
 
 
 def _adapt(
-    first: Mixture, log_density: Callable[[Array], Array], random: Random, runner: Runner, what: str
+    first: Mixture, log_density: Callable[[Array], Array], random: Random
 ) -> tuple[Mixture, Array]:
     """Draw, weigh and refit, until a fair share of all the draws count. Returns a resample too."""
     size, fitted, used = first.centres.shape[1], first, list[Mixture]()
@@ -118,9 +156,7 @@ def _adapt(
     for _ in range(_MOST_ROUNDS):
         used.append(fitted.beside(first, _DEFENCE))
         drawn = used[-1].draw(count, random)
-        found = np.concatenate(
-            runner.map(f"Surveying {what}", log_density, np.array_split(drawn, 4))
-        )
+        found = log_density(drawn)
         points, values = np.vstack([points, drawn]), np.append(values, found)
         if not np.isfinite(values).any():
             continue

@@ -14,6 +14,7 @@ from ...timing.keywords import names_of
 from ..noise.summary import NoiseSummary
 from ..presentable import Presentable
 from ..report.result import entries, number
+from .priors import OrientationPrior
 
 
 def summary(samples: u.Quantity) -> Measurement:
@@ -66,6 +67,10 @@ class Posterior(Presentable):
     notes: tuple[str, ...] = ()
     #: The par file of the best fit.
     par: str = field(default="", repr=False)
+    prior: OrientationPrior = field(default_factory=OrientationPrior)
+    #: log10 of the Bayes factor of pulls against none, and its error, where the prior is proper.
+    log10_bayes_factor: float | None = None
+    log10_bayes_factor_error: float | None = None
 
     def inclination(self, index: int) -> u.Quantity:
         """Samples of a planet's inclination, mirrored to at most 90°."""
@@ -109,6 +114,9 @@ class Posterior(Presentable):
             "dynamics": self.dynamics,
             "converged": self.converged,
             "steps": self.steps,
+            "prior": str(self.prior),
+            "log10_bayes_factor": number(self.log10_bayes_factor),
+            "log10_bayes_factor_err": number(self.log10_bayes_factor_error),
             "planets": planets,
             "geometries": geometries,
             "noise": self.noise.as_dict() | {"parameters": parameters},

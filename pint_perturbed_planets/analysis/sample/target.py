@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 
 import astropy.units as u
 import numpy as np
-from pint.exceptions import TimingModelError
+from pint.exceptions import ConvergenceFailure, TimingModelError
 from pint.fitter import Fitter
 from pint.models.timing_model import TimingModel
 
@@ -21,48 +22,69 @@ from ..fit import explored
 from ..fit.convergence import converge
 from ..fit.dataset import Dataset
 from ..fit.fitter import finished, record_of
-from ..fit.geometries import LISTED, by_tilts, mirror_axis
+from ..fit.geometries import APART, LISTED, by_tilts, distinct, mirror_axis
 from ..fit.optimum import Optimum, minimise
 from ..fit.orientation import can_turn
 from ..fit.timing import Timing
 from ..noise import free_noise, freeze_noise
+from ..pulls.coplanar import flat_fit, flattened
 from ..pulls.masses import Masses, listed
-from .chain import Chain
+from .chain import Chain, Stored
 from .density import Density, with_noise_free
+from .priors import OrientationPrior
 from .result import Posterior, Share
 
 _BURN_IN = 0.2
+_MOST_KNOWN = 6
 #: The R-hat that the parameters other than the masses must be under.
 _ROUGHLY_AGREED = 1.05
 
 
 @dataclass(frozen=True)
 class Target:
-    """A chart of the posterior, and the fit at its peak."""
+    """The posterior's density, and the fit at its peak."""
 
     density: Density
     fitter: Fitter
 
     @classmethod
-    def of(cls, timing: Timing, noise: str, runner: Runner, first_format: bool = False) -> Target:
-        """Chains of the first format held any free noise at PINT's own best values."""
+    def of(
+        cls,
+        timing: Timing,
+        noise: str,
+        runner: Runner,
+        prior: OrientationPrior,
+        known: Sequence[Optimum] = (),
+        stored: Stored | None = None,
+    ) -> Target:
+        """Geometries that are `known` are not searched for again.
+
+        A `stored` chain keeps the kinds of noise that it had. One of
+        the first format held any free noise at PINT's own best values.
+        """
         timing.check_size()
         if messages := degeneracies(timing.snapshot, timing.free):
             raise TimingModelError(messages[0])
-        if first_format and free_noise(timing.model):
+        if prior.tilt is not None:
+            _check_tilts(timing)
+        if stored and not stored.noise and free_noise(timing.model):
             _hold_noise(timing)
-        data, fits = explored(
-            timing, timing.dataset(noise), timing.start, runner, can_turn(timing.start)
-        )
+        data = timing.dataset(noise)
+        data = _with_only(data, stored.names) if stored else data
+        data, fits = explored(timing, data, timing.start, runner, can_turn(timing.start))
         data, best = converge(timing, data, fits[0])
         fitter = finished(timing, data, best, timing.model)
-        if best.snapshot.dynamics == "KMW":  # through the inclinations that its masses imply
-            tilted = by_tilts(best, steepest=85.0)
+        tilted = by_tilts(best, steepest=85.0)
+        if prior.tilt == 0:
+            data, fits = _flat(data, tilted)
+        elif best.snapshot.dynamics == "KMW":  # through the inclinations that its masses imply
             fits = [minimise(data.problem, tilted.snapshot, tilted.names)]
+        elif known:
+            fits = distinct(known, APART)[:_MOST_KNOWN]
         elif not fits[1:]:
-            fits = _geometries(data, by_tilts(best, steepest=85.0), runner)
+            fits = _geometries(data, tilted, runner)
         near = [fit for fit in fits if fit.rise <= 2 * LISTED]
-        return cls(Density(with_noise_free(data), near), fitter)
+        return cls(Density(with_noise_free(data), near, prior), fitter)
 
     @property
     def _noise_names(self) -> list[tuple[str, u.Unit, u.Unit]]:
@@ -93,12 +115,14 @@ class Target:
         record = record_of(self.fitter)
         assert record is not None
         noise = list(enumerate(self._noise_names))
+        samples = {
+            name: planets[..., i].ravel() * _unit(model, name)
+            for i, name in enumerate(density.names)
+        }
+        tied = density.data.times.tied
         return Posterior(
             density.best.dynamics,
-            {
-                name: planets[..., i].ravel() * _unit(model, name)
-                for i, name in enumerate(density.names)
-            },
+            samples | {x: samples[other] for x, other in tied.items() if other in samples},
             {index: masses[..., i].ravel() * u.M_earth for i, index in enumerate(density.weighed)},
             dict(zip(density.weighed, map(float, effective), strict=True)),
             steps,
@@ -113,6 +137,7 @@ class Target:
             record.noise,
             (*record.noise.notes, *record.notes),
             par_text(model),
+            density.prior,
         )
 
     def _shares(self, soft: Array) -> list[Share]:
@@ -133,6 +158,37 @@ class Target:
 def _unit(model: TimingModel, name: str) -> u.Unit:
     """The model may hold an orbit in its other form."""
     return (model[name] if name in SIGHT else new_parameter(name)).units
+
+
+def _check_tilts(timing: Timing) -> None:
+    start = by_tilts(timing.start)
+    snapshot, names = start.snapshot, start.names
+    own = [snapshot.names(i) for i in snapshot.massive]
+    held = [x.tilt for x in own if x.tilt not in names]
+    held += [x.node for x in own if x.node not in names][1:]
+    if snapshot.dynamics != "NBODY" or held:
+        cause = f"{held[0]} is not free" if snapshot.dynamics == "NBODY" else "it is KMW"
+        raise TimingModelError(
+            f"tilt (--tilt) needs DYNAMICS NBODY with every orientation free, but {cause}. "
+            "Start from the Keplerian par file, or from the one that 'psrplanets weigh' writes."
+        )
+
+
+def _with_only(data: Dataset, names: Collection[str]) -> Dataset:
+    """Without the new terms of the noise that have none of these names."""
+    terms = tuple(
+        x for x in data.noise.terms if x.present or not x.optional or x.label.names()[0] in names
+    )
+    noise = replace(data.noise, terms=terms)
+    return replace(data, noise=noise, offered=noise)
+
+
+def _flat(data: Dataset, start: Optimum) -> tuple[Dataset, list[Optimum]]:
+    planets = start.snapshot.massive
+    data, start = flattened(data, start, planets)
+    if (best := flat_fit(data, start, planets)) is None:
+        raise ConvergenceFailure("These orbits do not survive in one plane. Give another --tilt.")
+    return data.refitted(best), [best]
 
 
 def _geometries(data: Dataset, start: Optimum, runner: Runner) -> list[Optimum]:

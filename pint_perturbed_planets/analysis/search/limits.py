@@ -53,7 +53,8 @@ def limits(
     lengths: Array,
 ) -> Limits:
     """At periods that are evenly spaced in their logarithm."""
-    null, grid = periodogram.anchors[0], np.geomspace(*np.reciprocal(scanner.band[::-1]), _PERIODS)
+    null = periodogram.anchors[0]
+    grid = np.geomspace(1 / scanner.band[1], 1 / scanner.band[0], _PERIODS)
     thresholds = FalseAlarms.of(scanner.t, null, scanner.band).threshold(false_alarm, 1 / grid)
     amplitude, error = detectable(periodogram, 1 / grid, scanner.responses[EVERY_TOA], thresholds)
     left = unsmeared(lengths, null.marginal.white.root[: len(lengths)] ** 2, grid)

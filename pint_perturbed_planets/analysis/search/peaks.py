@@ -176,7 +176,8 @@ class Scanner:
         explained = -np.expm1(-z / periodogram.scale.dof)
         slowest = np.flatnonzero(explained > _ALIKE * explained.max())[:most]
         chosen = self._apart(frequencies[np.argsort(alarms.log_count(z, frequencies))], most)
-        chosen = self._apart([*chosen, *frequencies[slowest[np.argsort(-z[slowest])]]], most + 2)
+        aliases = sorted(self._apart(frequencies[slowest[np.argsort(-z[slowest])]], most))
+        chosen = self._apart([*chosen, *aliases], most + 2)
         tops, heights = periodogram.refined(np.array(chosen), self.responses[seen], self.band)
         counts = alarms.log_count(heights, tops)
         return [

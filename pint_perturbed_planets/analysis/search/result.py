@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import astropy.units as u
@@ -12,6 +12,7 @@ from pint.fitter import Fitter
 from ...timing.derived import Measurement
 from ..presentable import Presentable
 from ..report.result import Report, entries, number
+from .evidence import Evidence
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class Candidate:
         The share by which the spin-down would have to swing to give this signal.
     circles
         ``pulsar`` or ``binary``.
+    evidence
+        What the page plots of it.
     """
 
     index: int
@@ -38,6 +41,7 @@ class Candidate:
     doubts: tuple[str, ...] = ()
     spin_down_modulation: float | None = None
     circles: str = "pulsar"
+    evidence: Evidence | None = field(default=None, repr=False, compare=False)
 
     @property
     def verdict(self) -> str:

@@ -56,6 +56,7 @@ class Outcome:
     plain: Optimum
     data: Dataset
     runner: Runner
+    kopeikin: bool
     fitters: dict[str, Fitter] = field(default_factory=dict)
     deviances: dict[str, float] = field(default_factory=dict)
 
@@ -102,13 +103,13 @@ class Outcome:
         gain = self.deviances["KEPLER"] - data.deviance(flat.fit.snapshot)
         return coplanar_report(self.data, flat, like), gain
 
-    def detected(self, found: Masses, kopeikin: bool) -> Weighing:
+    def detected(self, found: Masses) -> Weighing:
         """The result, from ``NBODY`` fits of which the first is the best."""
         fits = listed(self.data, found.fits, self.runner)
         self.data = data = self.data.refitted(fits[0])
         fixed, timing, notes = fits[0], self.timing, self.timing.notes
         timing.notes, deviance = [], data.deviance(fixed.snapshot)
-        if kopeikin:
+        if self.kopeikin:
             timing, data, fits, gain = self._turned(fixed)
             deviance -= gain
             check_leftovers(data.problem, rescored(data.problem, fits[0]), notes)
@@ -130,7 +131,7 @@ class Outcome:
             which = ", ".join(map(str, silent))
             notes.append(f"No pull of planet {which} shows, so it stays a Keplerian term.")
         if geometries[1:]:
-            mirrors = "" if kopeikin else ", each with its mirror image"
+            mirrors = "" if self.kopeikin else ", each with its mirror image"
             notes.append(
                 f"{len(geometries)} geometries fit these TOAs{mirrors}. The intervals cover all."
             )

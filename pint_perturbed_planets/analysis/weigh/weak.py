@@ -19,8 +19,8 @@ from ..pulls.masses import Masses, Trial
 from ..report.result import Report
 
 _NO_MEASUREMENT = (
-    "This is the best of very many geometries, and the pulls are not detected. Noise favours "
-    "face-on orbits, which can fit almost anything, so these masses are no measurement. "
+    "The NBODY fit is the best of very many geometries, and its masses are no measurement: "
+    "face-on orbits can fit almost any noise. "
     "'psrplanets sample' weighs every geometry by its prior."
 )
 

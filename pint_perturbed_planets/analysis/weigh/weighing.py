@@ -16,6 +16,7 @@ from ..fit.optimum import Optimum
 from ..fit.timing import Timing
 from ..pulls.detection import check_leftovers
 from ..pulls.keplerian import free_orbits, ready_for_masses, without_masses
+from ..pulls.masses import Masses
 from ..pulls.spans import is_mild, weighed
 from .outcome import Outcome
 from .result import Weighing
@@ -56,9 +57,21 @@ def weigh(
         Whether the pulls are `detected`, their `false_alarm_probability`, the `report` to quote,
         the `coplanar` fit, and a fitter and a report for each dynamics.
     """
+    outcome, found = searched(model, toas, pulsar_mass, noise, Runner(executor, progress))
+    return outcome.detected(found) if found.fits[0].snapshot.massive else outcome.undetected(found)
+
+
+def searched(
+    model: TimingModel,
+    toas: TOAs,
+    pulsar_mass: u.Quantity | float | str | None,
+    noise: str,
+    runner: Runner,
+) -> tuple[Outcome, Masses]:
+    """The search for masses, and what is needed to make a result of it."""
     if isinstance(pulsar_mass, str) and pulsar_mass != "free":
         raise ValueError(f"pulsar_mass is {pulsar_mass!r}. Give a mass, or 'free'.")
-    timing, runner = Timing.of(model, toas), Runner(executor, progress)
+    timing = Timing.of(model, toas)
     free_orbits(timing)
     given = timing.snapshot
     free_mass = isinstance(pulsar_mass, str) or (pulsar_mass is None and "MPSR" in timing.free)
@@ -76,7 +89,4 @@ def weigh(
         check_leftovers(found.data.problem, found.fits[0], timing.notes)
     if found.data.rough:
         found.data, found.fits[0] = replace(found.data, rough=False).polished(found.fits[0])
-    outcome = Outcome(timing, model, plain, found.data, runner)
-    if found.fits[0].snapshot.massive:
-        return outcome.detected(found, given.kopeikin)
-    return outcome.undetected(found)
+    return Outcome(timing, model, plain, found.data, runner, given.kopeikin), found

@@ -7,11 +7,26 @@ from collections.abc import Callable
 
 from ..output import Answer
 from .demo import demo
-from .files import convert, simulate
-from .finding import search, survey
+from .files import convert, fetch, simulate
+from .finding import confirm, search, survey
 from .fitting import fit, sample, scan, weigh
+from .outlooks import evolve, forecast
 
 COMMANDS: dict[str, Callable[[Namespace], Answer]] = {
     command.__name__: command
-    for command in (fit, scan, weigh, sample, search, survey, demo, simulate, convert)
+    for command in (
+        fit,
+        scan,
+        weigh,
+        sample,
+        search,
+        survey,
+        confirm,
+        forecast,
+        evolve,
+        demo,
+        fetch,
+        simulate,
+        convert,
+    )
 }

@@ -12,6 +12,7 @@ from pint.exceptions import TimingModelError
 import pint_perturbed_planets as api
 
 from ...dynamics.system import YEAR
+from ...files.archives import credit_for
 from ...files.dialects import TEMPO_MODELS
 from ...files.par import catalogued_binaries
 from ...files.par_writing import par_text
@@ -52,6 +53,16 @@ def simulate(arguments: Namespace) -> Answer:
     output.write("simulated.tim", tim_text(toas))
     data = {"simulated": True, "toas": len(toas), "seed": arguments.seed}
     return output.answer(f"{len(toas)} simulated TOAs, with seed {arguments.seed}.", data)
+
+
+def fetch(arguments: Namespace) -> Answer:
+    """Get a pulsar's published TOAs."""
+    par, tim = api.archive_files(arguments.pulsar, arguments.out, overwrite=arguments.overwrite)
+    credit = credit_for(arguments.pulsar)
+    return f"{credit}\n\nWrote {par}\n      {tim}", {
+        "credit": credit,
+        "files": [str(par), str(tim)],
+    }
 
 
 def convert(arguments: Namespace) -> Answer:

@@ -11,8 +11,10 @@ import astropy.units as u
 import pint_perturbed_planets as api
 
 from ...analysis.search import check_options
+from ...display.export import population_tables
 from ...display.figures import OF_A_SEARCH, OF_A_SURVEY
 from ...display.summaries import summary_of
+from ...timing.snapshot import planets_of
 from ..output import Answer, Output, names
 from ..workers import workers
 from .fitting import fit_files, read, save_fit
@@ -42,17 +44,36 @@ def search(arguments: Namespace) -> Answer:
     return output.publish(found.fitter.model.PSR.value, summary_of(found), par, found.as_dict())
 
 
+def confirm(arguments: Namespace) -> Answer:
+    """Try another data set's orbits."""
+    output = Output(arguments, arguments.par.stem, ["confirm.html"])
+    orbits = api.read_par(arguments.orbits, as_planets=False)
+    if planets_of(orbits) is None:
+        raise ValueError(
+            f"--orbits {arguments.orbits} holds no planet. Give the par file that 'psrplanets "
+            "search' wrote, or make a planet of its orbit with 'psrplanets convert'."
+        )
+    model, toas = read(arguments, as_planets=False)
+    found = api.confirm(model, toas, orbits, noise=arguments.noise)
+    return output.publish(model.PSR.value, summary_of(found), "", found.as_dict())
+
+
 def survey(arguments: Namespace) -> Answer:
-    """Search a folder."""
+    """Search an archive."""
     options, stem = _options(arguments), arguments.folder.resolve().name
-    files = ["survey.ecsv", "survey.html", *names("survey-", OF_A_SURVEY)]
-    output = Output(arguments, stem, files, resumable=True)
+    files = [f"survey{x}" for x in (".ecsv", "-completeness.ecsv", "-occurrence.ecsv", ".html")]
+    output = Output(arguments, stem, [*files, *names("survey-", OF_A_SURVEY)], resumable=True)
     with workers(arguments) as pool:
         found = api.survey(
-            arguments.folder, store=output.path("survey"), **options, executor=pool, progress=True
-        )
+            arguments.folder, store=output.path("survey"), **options, ephem=arguments.ephem,
+            pages=not arguments.no_plots, overwrite=arguments.overwrite, executor=pool,
+            progress=True,
+        )  # fmt: skip
     output.inputs += found.inputs
-    found.as_table().write(table := StringIO(), format="ascii.ecsv")
-    output.write("survey.ecsv", table.getvalue())
+    for name, table in zip(
+        files, (found.as_table(), *population_tables(found).values()), strict=False
+    ):
+        table.write(text := StringIO(), format="ascii.ecsv")
+        output.write(name, text.getvalue())
     output.draw("survey-", OF_A_SURVEY, found)
     return output.publish(stem, summary_of(found), "", found.as_dict())

@@ -15,19 +15,24 @@ import pint_perturbed_planets as api
 
 from ...analysis.report import report_of
 from ...analysis.report.result import Report, entries
-from ...analysis.sample import chain, has_free_masses
-from ...analysis.sample.identity import began_under
 from ...analysis.weigh.result import Weighing
-from ...display.figures import OF_A_FIT, OF_A_POSTERIOR, OF_A_SCAN, Fit
+from ...display.figures import (
+    OF_A_FIT,
+    OF_A_POSTERIOR,
+    OF_A_SCAN,
+    OF_THE_ORBITS,
+    OF_THE_PULLS,
+    OF_THE_RESIDUALS,
+    Fit,
+)
 from ...display.summaries import summary_of
 from ...files.par_writing import par_text
 from ...inference.parallel import Runner
-from ...timing.editing import take_timing
 from ..output import Answer, Output, names
 from ..workers import workers
 
 WEIGHING_FILES = [
-    *(f"weigh-{name}.par" for name in ("kepler", "kmw", "nbody", "nbody-#", "coplanar")),
+    *(f"weigh-{name}.par" for name in ("kepler", "kmw", "nbody", "nbody-#")),
     *("weigh.tim", *names("weigh-", OF_A_FIT, OF_A_SCAN)),
 ]
 
@@ -94,7 +99,10 @@ def save_weighing(output: Output, found: Weighing) -> str:
     for rank, geometry in enumerate(found.geometries[1:], start=2):
         output.write(f"weigh-nbody-{rank}.par", par_text(geometry.model))
     output.write_outliers("weigh.tim", found.report.noise)
-    output.draw("weigh-", OF_A_FIT, Fit(found.fitter, found.report.noise))
+    output.draw("weigh-", OF_THE_RESIDUALS, Fit(found.fitter, found.report.noise))
+    pulled = found.fitter if found.detected else found.fitters.get("KMW", found.fitter)
+    output.draw("weigh-", OF_THE_PULLS, Fit(pulled, found.report.noise))
+    output.draw("weigh-", OF_THE_ORBITS, Fit(found.fitter, found.report.noise))
     output.draw("weigh-", OF_A_SCAN, found.scan)
     return par_text(found.fitter.model)
 
@@ -118,17 +126,9 @@ def sample(arguments: Namespace) -> Answer:
     output = Output(arguments, arguments.par.stem, files, resumable=True)
     model, toas = read(arguments)
     with workers(arguments) as pool:
-        if not has_free_masses(model):
-            noise = began_under(chain.load(output.path("chain.h5")), arguments.noise)
-            found = api.weigh(model, toas, noise=noise, executor=pool, progress=True)
-            if not found.detected:
-                raise ValueError(
-                    "No pull between the planets is detected, so there is no mass to sample. "
-                    "'psrplanets weigh' gives upper limits."
-                )
-            take_timing(model, found.fitter.model)
         posterior = api.sample(
-            model, toas, noise=arguments.noise, effective_samples=arguments.samples,
+            model, toas, noise=arguments.noise, tilt=arguments.tilt,
+            effective_samples=arguments.samples,
             max_steps=arguments.max_steps, seed=arguments.seed, overwrite=arguments.overwrite,
             checkpoint=output.unclaimed("chain.h5"), executor=pool, progress=True,
         )  # fmt: skip

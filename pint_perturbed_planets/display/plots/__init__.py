@@ -2,10 +2,11 @@
 
 from .fits import corner, tau_scan
 from .orbits import elements, folded, geometry, signal
-from .searches import limits, periodogram
+from .outlooks import evolution, forecast
+from .searches import completeness, limits, periodogram
 from .timing import residuals
 
 __all__ = [
-    "corner", "elements", "folded", "geometry", "limits", "periodogram", "residuals", "signal",
-    "tau_scan",
+    "completeness", "corner", "elements", "evolution", "folded", "forecast", "geometry", "limits",
+    "periodogram", "residuals", "signal", "tau_scan",
 ]  # fmt: skip

@@ -38,6 +38,7 @@ _ELEMENTS = {
     "delta_k": "Δk",
     "delta_t": "δt (s)",
 }
+_BINS = 8
 _VIEWS = {"sky": (0, 1), "side": (1, 2), "above": (0, 2)}
 _DIRECTIONS = (
     "Along the zero of the nodes (au)",
@@ -68,6 +69,30 @@ def pulls(ax: Axes, curves: Curves) -> Axes:
     legend(ax, [(dots, "TOAs"), (line, curves.snapshot.dynamics)], loc="upper center", ncols=2)
     title(ax, curves.model, "the non-Keplerian signal")
     return ax
+
+
+def pulls_in_sum(left: Axes, right: Axes, curves: Curves) -> None:
+    """Pulls that no single TOA shows: binned against their prediction, and summed through time."""
+    predicted, weights = curves.non_keplerian()[0], curves.errors**-2
+    seen, order = predicted + curves.white, np.argsort(curves.t)
+    groups = np.array_split(np.argsort(predicted), min(_BINS, len(seen)))
+    x, y = (
+        [np.average(v[g], weights=weights[g]) * MICRO for g in groups] for v in (predicted, seen)
+    )
+    bars = left.errorbar(
+        x, y, [MICRO / np.sqrt(weights[g].sum()) for g in groups], fmt="o", color="0.2"
+    )
+    (line,) = left.plot([min(x), max(x)], [min(x), max(x)], "C3")
+    left.axhline(0, color="0.5", linewidth=0.6)
+    left.set(xlabel="Predicted pull (µs)", ylabel="Mean Keplerian residual (µs)")
+    legend(left, [(bars[0], "TOAs, binned"), (line, curves.snapshot.dynamics)], loc="upper left")
+    title(left, curves.model, "the pulls")
+    mjds = curves.mjds[order]
+    (found,) = right.plot(mjds, np.cumsum((weights * (seen**2 - curves.white**2))[order]), "0.2")
+    (hoped,) = right.plot(mjds, np.cumsum((weights * predicted**2)[order]), "C3")
+    right.set(xlabel="MJD", ylabel="Gain in χ² so far")
+    right.locator_params(axis="x", nbins=5)
+    legend(right, [(found, "found"), (hoped, "expected, if real")], loc="upper left")
 
 
 def folded(

@@ -14,28 +14,33 @@ from ...analysis.survey import Survey
 from ..quantities import mass_unit, symbol
 from .style import axes, colour, legend, title
 
-_BINS, _MOST_NAMED = 2500, 12
+_MOST_NAMED = 12
+_SHARES = (1, 5, 10, 25, 50, 75, 90, 95)
+#: Periods in days and minimum masses in M⊕, from Konacki & Wolszczan (2003), Bailes et al. (2011)
+#: and Spiewak et al. (2018).
+_KNOWN = {
+    "B1257+12": [(25.262, 0.015), (66.542, 3.4), (98.211, 2.8)],
+    "J1719-1438": [(0.090706, 370.0)],
+    "J2322-2650": [(0.32296, 240.0)],
+}
 
 
 def periodogram(search: Search, step: int = 1, ax: Axes | None = None) -> Axes:
     """The periodogram of one step of a search, counted from 1, with its threshold.
 
-    The dot is the peak that was tested, with the noise fitted anew. It gives the verdict.
+    The dot is the most significant peak, which gets the verdict.
     """
     if not 1 <= step <= len(search.steps):
         raise ValueError(f"step is {step}. This search has steps 1 to {len(search.steps)}.")
     ax, found = axes(ax), search.steps[step - 1]
     periods = 1 / found.frequencies.value
-    # Where many frequencies share a pixel, the highest is drawn.
-    cells = np.floor(np.log(periods / periods[-1]) * _BINS / np.log(periods[0] / periods[-1]))
-    starts = np.flatnonzero(np.diff(cells, prepend=np.inf))
-    ax.semilogx(periods[starts], np.maximum.reduceat(found.power, starts), "C0", linewidth=0.7)
-    line = ax.axhline(found.threshold, color="C3", linestyle="--", linewidth=1)
+    ax.semilogx(periods, found.power, "C0", linewidth=0.7)
+    (line,) = ax.plot(periods, found.thresholds, color="C3", linestyle="--", linewidth=1)
     tested = max(found.delta_chi2, 0)
     ax.vlines(found.period.value, 0, tested, color="C1", alpha=0.35, linewidth=3, zorder=0)
     (mark,) = ax.plot(found.period.value, tested, "oC1", clip_on=False)
-    ax.set(xlabel="Period (d)", ylabel="Δχ²", xlim=periods[[-1, 0]])
-    ax.set_ylim(0, 1.4 * max(found.power.max(), found.threshold, tested))
+    ax.set(xlabel="Period (d)", ylabel="−2 Δ ln L", xlim=periods[[-1, 0]])
+    ax.set_ylim(0, 1.4 * max(found.power.max(), found.thresholds.max(), tested))
     tried = f"{found.period.value:.5g} d: {found.verdict}"
     legend(
         ax,
@@ -64,14 +69,23 @@ def limits(found: Search | Survey, ax: Axes | None = None) -> Axes:
         periods, masses = (
             np.array(answer["limits"][k]) for k in ("period_days", "minimum_mass_mearth")
         )
+        crowd = (
+            {"color": "0.4", "alpha": 0.25, "linewidth": 0.5} if len(answers) > _MOST_NAMED else {}
+        )
         (line,) = ax.loglog(
-            periods, masses * scale, linewidth=1, **({"color": "0.2"} if alone else {})
+            periods, masses * scale, **{"linewidth": 1} | ({"color": "0.2"} if alone else crowd)
         )
         entries.append((line, name))
         for c in answer["candidates"]:
-            shade = colour(c["index"]) if alone else line.get_color()
-            (dot,) = ax.plot(c["period_days"], c["minimum_mass_mearth"] * scale, "o", color=shade)
-            entries += [(dot, f"candidate {c['index']}")] * alone
+            shade = colour(c["index"]) if alone else "C3" if crowd else line.get_color()
+            place, secure = (
+                (c["period_days"], c["minimum_mass_mearth"] * scale),
+                c["verdict"] == "secure",
+            )
+            (dot,) = ax.plot(
+                *place, "o", color=shade, fillstyle="full" if secure else "none", zorder=3
+            )
+            entries += [(dot, f"candidate {c['index']}, {c['verdict']}")] * alone
     if alone:
         top = ax.get_ylim()[1]
         ax.fill_between(periods, masses * scale, top, color="0.9", zorder=0)
@@ -79,4 +93,28 @@ def limits(found: Search | Survey, ax: Axes | None = None) -> Axes:
     if len(entries) <= _MOST_NAMED:
         legend(ax, entries, loc="best", fontsize="small")
     ax.set(xlabel="Period (d)", ylabel=f"Minimum mass ({symbol(unit)})", xmargin=0)
+    return ax
+
+
+def completeness(survey: Survey, ax: Axes | None = None) -> Axes:
+    """The share of a survey's pulsars in which each circular orbit would have been found."""
+    ax, grid = axes(ax), survey.completeness
+    periods, masses = grid["period_days"], grid["minimum_mass_mearth"]
+    shares = 100 * np.transpose(grid["fraction"])
+    filled = ax.contourf(
+        periods, masses, shares, _SHARES, cmap="Blues", vmin=-20, vmax=150, extend="max"
+    )
+    ax.figure.colorbar(filled, ax=ax, label="Pulsars in which it would be found (%)", pad=0.02)
+    ax.set(xscale="log", yscale="log", xlabel="Period (d)", ylabel="Minimum mass (M⊕)")
+    for name, planets in _KNOWN.items():
+        (stars,) = ax.plot(*np.transpose(planets), "*", color="k", markersize=10)
+        ax.annotate(name, planets[-1], (7, -3), textcoords="offset points", fontsize="small")
+    entries = [(stars, "known pulsar planets")]
+    for verdict, fill in (("secure", "full"), ("doubtful", "none")):
+        own = [c for x in survey.answers for c in x["candidates"] if c["verdict"] == verdict]
+        places = ([c[key] for c in own] for key in ("period_days", "minimum_mass_mearth"))
+        entries += [(ax.plot(*places, "o", color="C3", fillstyle=fill)[0], verdict)] * bool(own)
+    ax.set(xlim=(periods[0], periods[-1]), ylim=(masses[0], masses[-1]))
+    legend(ax, entries, loc="lower left")
+    ax.set_title(f"Completeness of {len(survey.answers)} pulsars")
     return ax

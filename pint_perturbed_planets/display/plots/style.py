@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
+import astropy.units as u
+import numpy as np
 from matplotlib.axes import Axes
 from pint.models.timing_model import TimingModel
 
 from ...inference.arrays import Array
+from ..quantities import delay_unit
 
 MICRO = 1e6
 
@@ -21,14 +24,21 @@ def axes(ax: Axes | None) -> Axes:
     return pyplot.gca()
 
 
+def unit_for(seconds: Array) -> tuple[float, str]:
+    """The factor from seconds to a unit that suits these delays, and its symbol."""
+    unit, name = delay_unit(np.percentile(np.abs(seconds), 95) * u.s)
+    return float(u.s.to(unit)), name
+
+
 def colour(index: int) -> str:
     """That of a planet."""
     return f"C{index - 1}"
 
 
-def title(ax: Axes, model: TimingModel, text: str) -> None:
+def title(ax: Axes, model: TimingModel | str | None, text: str) -> None:
     """A title that starts with the pulsar's name."""
-    name = f"{model.PSR.value}: " if model.PSR.value else ""
+    name = model.PSR.value if isinstance(model, TimingModel) else model
+    name = f"{name}: " if name else ""
     ax.set_title(name + text, parse_math=False, usetex=False)
 
 
@@ -39,10 +49,12 @@ def legend(ax: Axes, entries: list[tuple[Any, str]], **options: Any) -> None:
         text.set(text=label, parse_math=False, usetex=False)
 
 
-def points(ax: Axes, x: Array, y: Array, errors: Array, color: str = "0.25") -> Any:
-    """TOAs with their error bars, from seconds to µs."""
+def points(
+    ax: Axes, x: Array, y: Array, errors: Array, color: str = "0.25", scale: float = MICRO
+) -> Any:
+    """TOAs with their error bars, from seconds to µs or by another `scale`."""
     found = ax.errorbar(
-        x, y * MICRO, errors * MICRO, fmt="o", zorder=1, color=color, markersize=2,
+        x, y * scale, errors * scale, fmt="o", zorder=1, color=color, markersize=2,
         elinewidth=0.5, rasterized=len(x) > 2000,
     )  # fmt: skip
     found[2][0].set_alpha(0.3)

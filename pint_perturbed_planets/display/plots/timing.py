@@ -14,20 +14,20 @@ from pint.toa import TOAs
 from ...analysis.noise.summary import Outlier
 from ...analysis.report.curves import Curves
 from ...inference.arrays import Array
-from .style import MICRO, axes, legend, points, title
+from .style import axes, legend, points, title, unit_for
 
 _COLOURS = ("C0", "C1", "C2", "C4", "C5", "C6", "C8", "C9")
 _MOST_NAMED = 12
 
 
 def _by_backend(
-    ax: Axes, curves: Curves, x: Array, y: Array, errors: Array
+    ax: Axes, curves: Curves, x: Array, y: Array, errors: Array, scale: float
 ) -> list[tuple[Any, str]]:
     several, entries = len(curves.backends) > 1, []
     for n, (mask, rows) in enumerate(curves.backends.items()):
         shade = _COLOURS[n % len(_COLOURS)] if several else "0.25"
         entries.append(
-            (points(ax, x[rows], y[rows], errors[rows], shade)[0], mask.partition(" ")[2])
+            (points(ax, x[rows], y[rows], errors[rows], shade, scale)[0], mask.partition(" ")[2])
         )
     ax.axhline(0, color="0.5", linewidth=0.6)
     return entries if several and len(entries) <= _MOST_NAMED else []
@@ -56,31 +56,66 @@ def residuals(model: TimingModel, toas: TOAs, ax: Axes | None = None) -> Axes:
     return against_time(axes(ax), Curves.of(model, toas))
 
 
-def against_time(ax: Axes, curves: Curves, outliers: Sequence[Outlier] = ()) -> Axes:
-    """`residuals`, with outliers marked. One that is far off the scale lies on its edge."""
-    entries = _by_backend(ax, curves, curves.mjds, curves.residuals, curves.errors)
+def against_time(
+    ax: Axes, curves: Curves, outliers: Sequence[Outlier] = (), label: str = "Residual"
+) -> Axes:
+    """`residuals`, with outliers marked where no red noise hides them."""
+    scale, unit = unit_for(curves.residuals)
+    entries = _by_backend(ax, curves, curves.mjds, curves.residuals, curves.errors, scale)
     if curves.red is not None:
         order = np.argsort(curves.mjds)
-        (line,) = ax.plot(curves.mjds[order], curves.red[order] * MICRO, "k", linewidth=1.2)
+        (line,) = ax.plot(curves.mjds[order], curves.red[order] * scale, "k", linewidth=1.2)
         entries.append((line, "red noise"))
-    if outliers:
-        low, high = ax.get_ylim()
-        sizes = np.clip(
-            [o.residual.value for o in outliers], 1.5 * low - high / 2, 1.5 * high - low / 2
-        )
-        (marks,) = ax.plot([o.mjd for o in outliers], sizes, "x", color="C3", markersize=5)
-        entries.append((marks, "outliers"))
-    _finish(ax, entries)
-    ax.set(xlabel="MJD", ylabel="Residual (µs)")
-    rms = np.sqrt(np.average(curves.residuals**2, weights=curves.errors**-2)) * MICRO
-    title(ax, curves.model, f"residuals, weighted rms {rms:.3g} µs")
+    _limit(ax, curves.residuals * scale, curves.errors * scale)
+    _finish(ax, entries + _marks(ax, outliers if curves.red is None else (), scale))
+    ax.set(xlabel="MJD", ylabel=f"{label} ({unit})")
+    title(
+        ax,
+        curves.model,
+        f"residuals, weighted rms {_rms(curves, curves.residuals) * scale:.3g} {unit}",
+    )
     return ax
+
+
+def under_the_noise(ax: Axes, curves: Curves, outliers: Sequence[Outlier]) -> None:
+    """What is left when all the correlated noise is taken out."""
+    scale, unit = unit_for(curves.white)
+    _by_backend(ax, curves, curves.mjds, curves.white, curves.errors, scale)
+    _limit(ax, curves.white * scale, curves.errors * scale)
+    _finish(ax, _marks(ax, outliers, scale))
+    ax.set(xlabel="MJD", ylabel=f"Less the noise ({unit})")
+    rms = _rms(curves, curves.white) * scale
+    title(ax, curves.model, f"without the correlated noise, weighted rms {rms:.3g} {unit}")
+
+
+def _rms(curves: Curves, values: Array) -> float:
+    return float(np.sqrt(np.average(values**2, weights=curves.errors**-2)))
+
+
+def _limit(ax: Axes, values: Array, errors: Array) -> None:
+    """Keep a few huge error bars from setting the scale."""
+    room = 0.08 * np.ptp(values) + np.median(errors)
+    ax.set_ylim(values.min() - room, values.max() + room)
+
+
+def _marks(ax: Axes, outliers: Sequence[Outlier], scale: float) -> list[tuple[Any, str]]:
+    """An outlier that is far off the scale lies on its edge."""
+    if not outliers:
+        return []
+    low, high = ax.get_ylim()
+    sizes = [o.residual.to_value(u.s) * scale for o in outliers]
+    sizes = np.clip(sizes, 1.25 * low - high / 4, 1.25 * high - low / 4)
+    (marks,) = ax.plot([o.mjd for o in outliers], sizes, "x", color="C3", markersize=5)
+    ax.set_ylim(
+        min(low, sizes.min() - (high - low) / 20), max(high, sizes.max() + (high - low) / 20)
+    )
+    return [(marks, "outliers")]
 
 
 def whitened(ax: Axes, curves: Curves) -> None:
     """The residuals without their correlated noise, over their errors."""
     sigmas = curves.white / curves.errors
-    _by_backend(ax, curves, curves.mjds, sigmas / MICRO, 0 * sigmas)
+    _by_backend(ax, curves, curves.mjds, sigmas, 0 * sigmas, 1.0)
     ax.set(xlabel="MJD", ylabel="Residual / error")
     title(ax, curves.model, f"whitened residuals, spread {sigmas.std():.2f}")
 
@@ -94,6 +129,9 @@ def radio_frequencies(curves: Curves) -> Array:
 def against_frequency(ax: Axes, curves: Curves) -> None:
     """The residuals without their red noise, against radio frequency."""
     left = curves.residuals - (0 if curves.red is None else curves.red)
-    _finish(ax, _by_backend(ax, curves, radio_frequencies(curves), left, curves.errors))
-    ax.set(xlabel="Radio frequency (MHz)", ylabel="Residual less red noise (µs)")
+    scale, unit = unit_for(left)
+    entries = _by_backend(ax, curves, radio_frequencies(curves), left, curves.errors, scale)
+    _limit(ax, left * scale, curves.errors * scale)
+    _finish(ax, entries)
+    ax.set(xlabel="Radio frequency (MHz)", ylabel=f"Residual less red noise ({unit})")
     title(ax, curves.model, "residuals against radio frequency")

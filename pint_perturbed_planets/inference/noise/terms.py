@@ -95,7 +95,11 @@ class Term:
 
     @classmethod
     def given(
-        cls: type[Self], label: Any, values: Sequence[float], frozen: Sequence[bool], **more: Any
+        cls: type[Self],
+        label: Any,
+        values: Sequence[float] | Array,
+        frozen: Sequence[bool],
+        **more: Any,
     ) -> Self:
         """A term that a model states."""
         stated, free = tuple(map(float, values)), tuple(not flag for flag in frozen)

@@ -1,0 +1,208 @@
+"""What more telescope time would buy, from the likelihood of TOAs that have no noise."""
+
+from __future__ import annotations
+
+from copy import deepcopy
+from dataclasses import replace
+
+import astropy.units as u
+import numpy as np
+from pint.models.timing_model import TimingModel
+from pint.toa import TOAs
+
+from ...dynamics.system import YEAR
+from ...inference.parallel import single_threaded
+from ...inference.periodogram import Periodogram
+from ...timing.derived import mass_of
+from ...timing.host import Host
+from ...timing.keywords import is_mass, is_node, is_orbital, is_tilt
+from ..arguments import positive
+from ..fit import fit
+from ..fit.dataset import NUISANCE, Dataset
+from ..fit.fitter import record_of
+from ..fit.geometries import by_tilts
+from ..fit.nuisances import marginalise
+from ..fit.optimum import Optimum, minimise, propagation, with_orbits_free
+from ..fit.timing import Timing
+from ..noise import check_mode, freeze_noise
+from ..noise.observations import Observations
+from ..pulls.detection import may_interact
+from ..pulls.keplerian import ready_for_masses
+from ..search import SHORTEST
+from ..search.limits import limits
+from ..search.peaks import Scanner
+from ..search.result import Limits
+from .campaign import planned, stretch_noise
+from .result import Forecast
+
+_STEPS, _FEWEST_TOAS, _MOST_TOAS = 10, 8, 100_000
+_FALSE_ALARM = 0.001
+#: The median inclination of orbits that point anywhere.
+_TYPICAL_TILT = 60.0
+#: Nearer to edge-on, a mass has no slope in its inclination.
+_STEEPEST = 85.0
+#: A standard error describes a mass that has this many of them, where the pulls gain this Δχ².
+_WELL_MEASURED, _CLEAR = 10.0, 100.0
+
+
+@single_threaded
+def forecast(
+    model: TimingModel,
+    toas: TOAs | None = None,
+    *,
+    years: u.Quantity | float,
+    cadence: u.Quantity | float,
+    error: u.Quantity | float,
+    noise: str = "auto",
+) -> Forecast:
+    """The errors of the masses, the significance of the pulls and the limits of a campaign.
+
+    Parameters
+    ----------
+    model
+        Its planets are taken as true. If none has a mass, they share a plane at 60°.
+    toas
+        Those in hand. The campaign follows the last. With none, it starts at ``OSCEPOCH``, or
+        else at ``PEPOCH``.
+    years, cadence, error
+        Its length, the time between its TOAs, and their error. Bare numbers are in years, days
+        and µs.
+    noise
+        ``"auto"`` infers the noise from any TOAs, and gives the limits of a search that infers it
+        too. ``"par"`` takes the model's.
+
+    Returns
+    -------
+    Forecast
+        The `mass_errors` and `delta_chi2` after each of some `years`, and the final `limits`.
+    """
+    check_mode(noise)
+    days, step = positive(years, u.yr, "years") * YEAR, positive(cadence, u.day, "cadence")
+    error = positive(error, u.us, "error")
+    if not _FEWEST_TOAS <= (count := int(days / step + 1e-9)) <= _MOST_TOAS:
+        raise ValueError(
+            f"years (--years) and cadence (--cadence) give {count:,} TOAs. Give {_FEWEST_TOAS} to "
+            f"{_MOST_TOAS:,}."
+        )
+    model, notes = deepcopy(model), list[str]()
+    first = float(getattr(model, "OSCEPOCH", model.PEPOCH).value)
+    if toas is not None:
+        model, toas, notes = _fitted(model, toas, noise)
+        first, span = toas.get_mjds().value.max(), np.ptp(toas.get_mjds().value)
+        stretch_noise(model, 1 + days / span)
+    timing = _timing(model, planned(model, toas, first + step * (np.arange(count) + 0.5), error))
+    truth, data = _truth(timing, notes), timing.dataset(noise)
+    if toas is not None:  # a new backend brings an offset
+        new = np.arange(data.times.rows)
+        data = data.beside(
+            1.0 * ((len(toas) <= new) & (new < len(timing.toas)))[:, None], [NUISANCE]
+        )
+    data = replace(data, target=data.times.delay(data.times.evaluate(truth.snapshot)), pulse=None)
+    ends = np.linspace(0, days, _STEPS + 1)[toas is None :]
+    mjds, t = timing.toas.get_mjds().value, data.times.t[: data.times.count]
+    lasts = [t[mjds <= first + end + 1e-6].max(initial=t.min()) for end in ends]
+    found = np.array([_reach(data.within(-np.inf, last), truth) for last in lasts])
+    system = truth.snapshot.system()
+    masses = {i: float(mass_of(system, i)) for i in truth.snapshot.massive}
+    linear = (found[:, 0] > _CLEAR) & np.all(_WELL_MEASURED * found[:, 1:] < [*masses.values()], 1)
+    notes += _weak_notes(ends / YEAR, linear) if masses else []
+    return Forecast(
+        model.PSR.value, ends / YEAR * u.yr, {i: x * u.M_earth for i, x in masses.items()},
+        {i: x * u.M_earth for i, x in zip(masses, found.T[1:], strict=True)}, found[:, 0], linear,
+        _limits(timing, data, truth), tuple(notes),
+    )  # fmt: skip
+
+
+def _fitted(model: TimingModel, toas: TOAs, noise: str) -> tuple[TimingModel, TOAs, list[str]]:
+    """The model with the noise of the TOAs in hand, which do not get to change its masses."""
+    held = [name for name in model.free_params if is_mass(name) or is_node(name)]
+    for name in held:
+        model[name].frozen = True
+    fitter = fit(model, toas, noise=noise)
+    for name in held:
+        fitter.model[name].frozen = False
+    record = record_of(fitter)
+    return fitter.model, fitter.toas, list(record.noise.notes[:1] if record else ())
+
+
+def _timing(model: TimingModel, toas: TOAs) -> Timing:
+    freeze_noise(model)
+    model.TRACK.value = "0"
+    if "CORRECT_TROPOSPHERE" in model.params:
+        model.CORRECT_TROPOSPHERE.value = False
+    for name in {"F0", "F1"} & set(model.params) if not model.free_params else ():
+        model[name].frozen = model[name].value is None
+    return Timing.of(model, toas)
+
+
+def _truth(timing: Timing, notes: list[str]) -> Optimum:
+    """The planets, with what `weigh` would free, unless the model frees masses of its own."""
+    truth = timing.start
+    snapshot = truth.snapshot
+    if not snapshot.massive and len(planets := may_interact(snapshot)) > 1:
+        snapshot = replace(ready_for_masses(snapshot.keplerian(), snapshot), dynamics="NBODY")
+        for own in map(snapshot.names, planets):
+            snapshot = snapshot.having({own.tilt: _TYPICAL_TILT, own.node: 0.0})
+        notes.append(
+            f"The par file has no masses, so the orbits are taken to share a plane at "
+            f"{_TYPICAL_TILT:.0f}°. Give KIN and DYNAMICS NBODY for another geometry."
+        )
+    names = [name for name in truth.names if name in snapshot.values]
+    if (massive := snapshot.massive)[1:] and not any(map(is_mass, names)):
+        names += [name for i in massive if (name := snapshot.mass_keyword(i))]
+        names += [snapshot.names(i).node for i in massive[1:]]
+    truth = with_orbits_free(Optimum(snapshot, tuple(dict.fromkeys(names))), massive)
+    if snapshot.dynamics != "NBODY":
+        return truth
+    truth = by_tilts(truth)
+    values = truth.snapshot.values
+    steep = [x for x in truth.names if is_tilt(x) and abs(values[x] - 90) < 90 - _STEEPEST]
+    return replace(truth, snapshot=truth.snapshot.having(dict.fromkeys(steep, _STEEPEST)))
+
+
+def _reach(data: Dataset, truth: Optimum) -> list[float]:
+    """The Δχ² of the pulls, and then the error of each mass."""
+    massive = truth.snapshot.massive
+    if data.noise.kept.sum() <= len(data.names) + len(truth.names):
+        return [np.nan] * (1 + len(massive))
+    if not massive:
+        return [0.0]
+    orbits = list(filter(is_orbital, truth.names))
+    plain = minimise(data.problem, truth.snapshot.keplerian(), orbits, 20, 0.01, share=1e-4)
+    spread = propagation(data.problem, truth)
+    weighed = (truth.snapshot.mass_keyword(i) in truth.names for i in massive)
+    errors = (spread.error(mass_of(spread.system, i)) for i in massive)
+    return [
+        plain.chi2,
+        *(x if x and free else np.nan for x, free in zip(errors, weighed, strict=True)),
+    ]
+
+
+def _weak_notes(years: np.ndarray, linear: np.ndarray) -> list[str]:
+    if linear.all():
+        return []
+    when = f"Before year {years[linear.argmax()]:.3g}" if linear.any() else "Even at the end"
+    return [
+        f"{when}, some mass would be too weakly measured for a linear error to mean much. Its "
+        "interval would be lopsided, and other geometries might fit too."
+    ]
+
+
+def _limits(timing: Timing, data: Dataset, truth: Optimum) -> Limits:
+    """Those of a search of one draw of the noise, scaled to a reduced χ² of one."""
+    marginalise(timing, data.mode)
+    if timing.nuisances:
+        data = data.beside(np.transpose([*timing.nuisances.values()]), [*timing.nuisances])
+    span = float(np.ptp(data.times.t[: data.times.count]))
+    scanner = Scanner.of(data, Observations(timing.model, timing.toas), (SHORTEST.value, 2 * span))
+    null = scanner.null_model(data, truth)
+    if null.marginal.dof < 3:
+        raise ValueError(
+            f"{len(timing.toas)} TOAs cannot fix this model. Give more years or a shorter cadence."
+        )
+    null = replace(null, residuals=data.noise.draw(np.random.default_rng(0)))
+    null = replace(null, residuals=null.residuals * (null.marginal.dof / null.chi2) ** 0.5)
+    periodogram, host = Periodogram(scanner.t, null), Host.of(timing.model)
+    return limits(
+        scanner, periodogram, _FALSE_ALARM, truth.snapshot, host, np.zeros(len(scanner.t))
+    )

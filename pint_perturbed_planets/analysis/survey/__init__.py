@@ -1,0 +1,169 @@
+"""Searching every pulsar in an archive, and what that says of the population."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import cached_property
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+import astropy.units as u
+
+from ... import __version__
+from ...files.pairing import pairs_in
+from ...files.text import FilePath, checksum
+from ...files.tim_commands import files_of
+from ...inference.parallel import Runner
+from ..presentable import Presentable
+from ..search import SHORTEST, check_options
+from . import population
+from .store import Store
+from .workers import Job, each
+
+
+@dataclass(frozen=True)
+class Pulsar:
+    """One pair of files, and either the JSON of its search or the `reason` that it has none."""
+
+    name: str
+    par: Path | None
+    tim: Path | None
+    answer: Mapping[str, Any] | None = None
+    reason: str = ""
+    #: Whether the answer was found by an earlier run.
+    reused: bool = False
+
+
+@dataclass(frozen=True)
+class Survey(Presentable):
+    """A search of each pulsar in a folder. `inputs` are all the files that were read."""
+
+    pulsars: tuple[Pulsar, ...]
+    inputs: tuple[Path, ...]
+
+    @property
+    def answers(self) -> list[Mapping[str, Any]]:
+        """Those of the pulsars that were searched."""
+        return [pulsar.answer for pulsar in self.pulsars if pulsar.answer]
+
+    @cached_property
+    def completeness(self) -> dict[str, Any]:
+        """``fraction[i][j]``: the share of them in which a planet would have been found.
+
+        It has ``period_days[i]`` and ``minimum_mass_mearth[j]``, and a circular orbit.
+        ``fraction_eccentric`` is for the eccentricities of known exoplanets.
+        """
+        return population.completeness(self.answers)
+
+    @cached_property
+    def occurrence(self) -> list[dict[str, Any]]:
+        """For each cell of period and mass: its hosts, and the 95% interval of their share."""
+        return population.occurrence(self.answers)
+
+    def as_dict(self) -> dict[str, Any]:
+        """For JSON: each pulsar's files, status and search, and then the population's answer."""
+        return {
+            "pulsars": [
+                {
+                    "name": p.name,
+                    "par": p.par and str(p.par),
+                    "tim": p.tim and str(p.tim),
+                    "status": "searched" if p.answer else "failed",
+                    "reason": p.reason or None,
+                    "reused": p.reused,
+                    **(p.answer or {}),
+                }
+                for p in self.pulsars
+            ],
+            "completeness": self.completeness,
+            "occurrence": self.occurrence,
+            "assumptions": population.ASSUMPTIONS,
+        }
+
+
+def survey(
+    folder: FilePath,
+    *,
+    store: FilePath | None = None,
+    min_period: u.Quantity = SHORTEST,
+    max_period: u.Quantity | None = None,
+    false_alarm: float = 0.001,
+    max_planets: int = 5,
+    noise: str = "auto",
+    ephem: str | None = None,
+    pages: bool = False,
+    overwrite: bool = False,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> Survey:
+    """`search` each pair of par and tim files in a folder. One that fails stops no other.
+
+    Parameters
+    ----------
+    folder
+        An archive as it is published: files side by side, a folder to a pulsar, or ``par/``
+        beside ``tim/``.
+    store
+        A folder for each pulsar's results, as they come. A pulsar is not searched again while its
+        files, the options and the version stay the same.
+    min_period, max_period, false_alarm, max_planets, noise
+        As for `search`.
+    ephem
+        As for `read_par`.
+    pages
+        Whether the `store` also gets a page of each pulsar's evidence.
+    overwrite
+        Whether stored files that have been edited may be replaced.
+    executor
+        Where to search, one pulsar to a task. Its workers must see the same files.
+    progress
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    Survey
+        Each of the `pulsars` with its answer, the `completeness` and the `occurrence` rates.
+    """
+    periods = check_options(min_period, max_period, false_alarm, max_planets, noise)
+    options = {
+        "min_period": periods[0],
+        "max_period": None if max_period is None else periods[1],
+        "noise": noise,
+    }
+    options |= {"false_alarm": false_alarm, "max_planets": max_planets}
+    kept, pairs = None if store is None else Store(Path(store)), pairs_in(Path(folder))
+    done = {x.name: Pulsar(x.name, x.par, x.tim, reason=x.reason) for x in pairs}
+    keys, sizes, inputs, jobs = {}, {}, list[Path](), []
+    for name, par, tim, _ in pairs:
+        if not (par and tim):
+            continue
+        inputs += (read := [par, *files_of(tim)])
+        described = f"{__version__} {options} {ephem and ephem.lower()} {[*map(checksum, read)]}"
+        keys[name] = sha256(described.encode()).hexdigest()
+        if (edited := kept and kept.edited(name)) and not overwrite:
+            raise FileExistsError(
+                f"{edited[0]} is not as a survey wrote it. Move it, or replace it with --overwrite."
+            )
+        if kept and not edited and (stored := kept.recall(name, keys[name], pages)):
+            done[name] = Pulsar(name, par, tim, stored, reused=True)
+        else:
+            sizes[name] = sum(path.stat().st_size for path in read if path.is_file())
+            jobs.append(
+                Job(name, par.absolute(), tim.absolute(), ephem, options, pages and bool(kept))
+            )
+    jobs.sort(key=lambda job: -sizes[job.name])  # so that no large one is left to run alone
+    with Runner(progress=progress).counting("Pulsars", len(pairs)) as count:
+        for n, (job, (answer, texts)) in enumerate(each(jobs, executor), start=1):
+            if isinstance(answer, str):
+                done[job.name] = replace(done[job.name], reason=answer)
+                if kept:
+                    kept.forget(job.name)
+            else:
+                done[job.name] = replace(done[job.name], answer=answer)
+                if kept:
+                    kept.keep(job.name, keys[job.name], answer, texts)
+            count(len(pairs) - len(jobs) + n)
+    return Survey(tuple(done.values()), tuple(dict.fromkeys(inputs)))

@@ -1,0 +1,75 @@
+"""Searching each pulsar of a survey, here or on an executor."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, as_completed
+from dataclasses import dataclass
+from pathlib import Path
+from threading import Lock
+from typing import Any
+
+from ...files.downloads import missing_download
+from ...files.notices import collecting
+from ...files.par import read_par
+from ...files.par_writing import par_text
+from ...files.tim import read_tim
+from ...files.tim_writing import tim_text
+from ...timing.host import Host
+from ..presentable import display
+from ..search import search
+
+#: One pulsar's JSON, or the reason that it has none, and the text of its files.
+Outcome = tuple[dict[str, Any] | str, dict[str, str]]
+
+#: Warnings belong to a process, so its threads take turns. Python would hardly let them overlap.
+_ONE_AT_A_TIME = Lock()
+
+
+@dataclass(frozen=True)
+class Job:
+    """One pulsar's search. `options` are those of `search`."""
+
+    name: str
+    par: Path
+    tim: Path
+    ephem: str | None
+    options: Mapping[str, Any]
+    page: bool
+
+
+def run(job: Job) -> Outcome:
+    """Whatever goes wrong is this pulsar's reason, and the others go on."""
+    with _ONE_AT_A_TIME, collecting() as said:
+        try:
+            model = read_par(job.par, as_planets=False, ephem=job.ephem)
+            toas = read_tim(job.tim, model)
+            found = search(model, toas, **job.options)
+            texts, noise = {"par": par_text(found.fitter.model)}, found.report.noise
+            if noise.needs_tim:
+                texts["tim"] = tim_text(noise.toas, [outlier.row for outlier in noise.outliers])
+            if job.page:
+                texts["html"] = display("pulsar_page").pulsar_page(job, found, said, texts["par"])
+        except Exception as error:
+            reason = missing_download(error) or " ".join(str(error).split())
+            return reason or type(error).__name__, {}
+    mjds = toas.get_mjds().value
+    about = {"psr": model.PSR.value, "toas": len(toas), "span_days": float(mjds.max() - mjds.min())}
+    about["binary_period_days"] = Host.of(model).period
+    return about | found.as_dict() | {"warnings": said}, texts
+
+
+def each(jobs: Sequence[Job], executor: Executor | None) -> Iterator[tuple[Job, Outcome]]:
+    """Each outcome as it comes. If a worker's death breaks the pool, the rest get one each."""
+    if executor is None:
+        yield from ((job, run(job)) for job in jobs)
+        return
+    futures = {executor.submit(run, job): job for job in jobs}
+    for future in as_completed(futures):
+        job, error = futures.pop(future), future.exception()
+        if isinstance(error, BrokenExecutor):
+            with ProcessPoolExecutor(1) as alone:
+                future = alone.submit(run, job)
+                error = future.exception()
+        died = isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"
+        yield job, (f"Its worker died: {error}", {}) if died else future.result()

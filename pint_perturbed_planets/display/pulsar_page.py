@@ -1,0 +1,31 @@
+"""The page of one pulsar of a survey."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Sequence
+
+from ..analysis.search.result import Search
+from ..analysis.survey.workers import Job
+from ..files.text import checksum
+from .figures import OF_A_SEARCH, OF_THE_RESIDUALS, Fit, drawn, png_of
+from .page import page
+from .summaries import summary_of
+
+#: Dots to the inch: a survey has hundreds of these pages.
+_RESOLUTION = 85
+
+
+def pulsar_page(job: Job, found: Search, warnings: Sequence[str], par: str) -> str:
+    """Its verdicts, with the plots of the search and of the residuals."""
+    plates = [*drawn(OF_A_SEARCH, found)]
+    plates += drawn(OF_THE_RESIDUALS[:1], Fit(found.fitter, found.report.noise))
+    words = ["psrplanets", "search", str(job.par), str(job.tim)]
+    for name, x in {**job.options, "ephem": job.ephem}.items():
+        words += [] if x is None else [f"--{name.replace('_', '-')}", str(x)]
+    return page(
+        f"{job.name}: psrplanets search", summary_of(found), warnings=warnings,
+        pictures=[(plate.caption, png_of(figure, _RESOLUTION)) for plate, figure in plates],
+        par=par, command=shlex.join(words),
+        checksums={str(path): checksum(path) for path in (job.par, job.tim)},
+    )  # fmt: skip

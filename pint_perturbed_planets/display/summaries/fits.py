@@ -1,0 +1,83 @@
+"""Summaries of one fit."""
+
+from __future__ import annotations
+
+from ...analysis.pulls.tau import Scan
+from ...analysis.report.result import Report
+from ..quantities import delay_text, mass_text, planet_mass, range_text
+from .sheets import Sheet, Summary, listing, summary_of
+
+
+def weights(report: Report) -> str:
+    """The masses that are measured, as a clause."""
+    fitted = (p for p in report.planets if p.mass and p.mass.error is not None)
+    weighed = (p for p in fitted if p.mass_upper_limit is None)
+    items = [f"planet {p.index} weighs {planet_mass(p)}" for p in weighed]
+    if report.pulsar_mass_68 is not None:
+        items.insert(0, f"the pulsar weighs {mass_text(report.pulsar_mass, report.pulsar_mass_68)}")
+    return listing(items)
+
+
+@summary_of.register
+def of_a_fit(report: Report) -> Summary:
+    """That of a report."""
+    fit = f"χ² = {report.chi2:.1f} for {report.dof} degrees of freedom, "
+    fit += f"weighted rms {delay_text(report.rms)}"
+    if report.whitened_rms is not None and report.whitened_rms < 0.9 * report.rms:
+        fit += f", or {delay_text(report.whitened_rms)} without the correlated noise"
+    fit += "."
+    if report.dynamics is None:
+        headline = f"The timing model fits with a reduced χ² of {report.chi2 / report.dof:.2f}."
+        return Summary(headline, fit, [], report.notes, report.noise)
+    masses = Sheet.of(
+        "Masses",
+        ("planet", "mass", "95% interval", "minimum mass", "inclination (deg)", "or its mirror"),
+        [
+            (
+                *(p.index, planet_mass(p), p.mass and range_text(p.mass_95, p.mass.value)),
+                *(mass_text(p.minimum_mass), p.inclination),
+                p.mirror_inclination if p.inclination and not p.node else None,
+            )
+            for p in report.planets
+        ],
+    )
+    header = ("planet", "period (d)", "a, Jacobi (au)", "a, barycentric (au)", "KOM (deg)")
+    orbits = Sheet.of(
+        "Orbits",
+        (*header, "position angle (deg)"),
+        [
+            (
+                p.index,
+                p.period,
+                p.semi_major_axis,
+                p.barycentric_semi_major_axis,
+                p.node,
+                p.position_angle,
+            )
+            for p in report.planets
+        ],
+    )
+    pairs = Sheet.of(
+        "Angles between the orbits",
+        ("pair", "τ (deg)", "mutual inclination (deg)", "τ1 (deg)", "τ2 (deg)"),
+        [
+            ("{}-{}".format(*p.planets), p.tau, p.mutual_inclination, p.tau1, p.tau2)
+            for p in report.pairs
+        ],
+    )
+    status = f"DYNAMICS {report.dynamics}: {fit} Pulsar mass: {mass_text(report.pulsar_mass)}."
+    count = len(report.planets)
+    headline = f"{count} orbit{'s are' if count > 1 else ' is'} fitted, and no mass is measured."
+    if clause := weights(report):
+        headline = f"{clause[0].upper()}{clause[1:]}."
+    return Summary(headline, status, [masses, orbits, pairs], report.notes, report.noise)
+
+
+@summary_of.register
+def _scan(scan: Scan) -> Summary:
+    headline = "Planets {} and {}: τ = {} deg.".format(*scan.planets, scan.tau)
+    rows = zip(scan.grid.value, scan.chi2, scan.positive, strict=True)
+    curve = [(f"{tau:.1f}", f"{chi2:.1f}", "yes" if fine else "no") for tau, chi2, fine in rows]
+    return Summary(
+        headline, "", [Sheet.of("χ²(τ)", ("τ (deg)", "χ²", "positive masses"), curve)], scan.notes
+    )

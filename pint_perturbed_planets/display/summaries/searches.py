@@ -1,0 +1,113 @@
+"""Summaries of a search and of a confirmation."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import astropy.units as u
+import numpy as np
+
+from ...analysis.confirm import Confirmation
+from ...analysis.search.result import Limits, Search
+from ..quantities import chance_text, limit_text, mass_text
+from .fits import of_a_fit
+from .sheets import Sheet, Summary, listing, summary_of
+
+#: The periods, in days, at which tables give a limit.
+QUOTED_PERIODS = (10, 100, 1000)
+_MEANINGS = {
+    "quasi-periodic": "quasi-periodic spin noise",
+    "binary": "the binary's",
+    "DM": "a change of DM",
+    "backend": "seen by one backend alone",
+    "impossible orbit": "no possible orbit",
+}
+
+
+def limits_at(periods: Sequence[float], values: Sequence[float]) -> Mapping[int, float]:
+    """A limit at each of `QUOTED_PERIODS` that was searched."""
+    inside = [p for p in QUOTED_PERIODS if periods[0] <= p <= periods[-1]]
+    return {p: float(np.exp(np.interp(np.log(p), np.log(periods), np.log(values)))) for p in inside}
+
+
+def limits_sheet(limits: Limits) -> Sheet:
+    """The limits at those periods."""
+    amplitudes, masses = (
+        limits_at(limits.period.value, x.value) for x in (limits.amplitude, limits.minimum_mass)
+    )
+    rows = [
+        (p, f"< {float(f'{amplitudes[p]:.3g}'):g}", limit_text(masses[p] * u.M_earth))
+        for p in masses
+    ]
+    return Sheet.of(
+        "95% limits on circular orbits", ("period (d)", "A1 (µs)", "minimum mass"), rows
+    )
+
+
+def _headline(found: Search) -> str:
+    clauses = []
+    for verdict, noun in (("secure", "candidate"), ("doubtful", "signal")):
+        if own := [c for c in found.candidates if c.verdict == verdict]:
+            periods = listing([str(c.period).split()[0] for c in own])
+            doubts = ", ".join(dict.fromkeys(name for c in own for name in c.doubts))
+            said = f"{len(own)} {verdict} {noun}{'s' * (len(own) > 1)}, at {periods} d"
+            clauses.append(said + f" (doubts: {doubts})" * bool(doubts))
+    if clauses:
+        return f"{', and '.join(clauses)}."
+    first, last = found.limits.period[[0, -1]].value
+    said = (
+        f"No planet is found between {first:.4g} and {last:.5g} d, at a false-alarm probability "
+        f"of {found.false_alarm:g}."
+    )
+    if meaning := _MEANINGS.get((step := found.steps[0]).verdict):
+        said += f" The signal at {step.period.value:.4g} d is {meaning}."
+    return said
+
+
+@summary_of.register
+def _search(found: Search) -> Summary:
+    fit = of_a_fit(found.report)
+    header = ("number", "verdict", "period (d)", "A1 (µs)", "eccentricity", "minimum mass")
+    rows = [
+        (
+            *(c.index, c.verdict, c.period, c.amplitude, c.eccentricity),
+            *(mass_text(c.minimum_mass), chance_text(c.false_alarm_probability)),
+        )
+        for c in found.candidates
+    ]
+    steps = [
+        (
+            *(n, f"{s.period.value:.6g}", f"{s.delta_chi2:.1f}", f"{s.threshold:.1f}"),
+            *(chance_text(s.false_alarm_probability), s.verdict),
+        )
+        for n, s in enumerate(found.steps, start=1)
+    ]
+    sheets = [
+        Sheet.of("Candidates", (*header, "false alarm"), rows),
+        limits_sheet(found.limits),
+        Sheet.of(
+            "The best peak of each step",
+            ("step", "period (d)", "−2 Δ ln L", "threshold", "false alarm", "verdict"),
+            steps,
+        ),
+    ]
+    notes = [f"Candidate {c.index}: {note}" for c in found.candidates for note in c.notes]
+    return replace(fit, headline=_headline(found), sheets=sheets, notes=[*notes, *fit.notes])
+
+
+@summary_of.register
+def _confirmation(found: Confirmation) -> Summary:
+    clauses = [f"the signal at {x.period.value.value:.5g} d is {x.verdict}" for x in found.orbits]
+    header = ("orbit", "period (d)", "expected A1 (µs)", "A1 here (µs)", "false alarm", "verdict")
+    rows = [
+        (
+            *(x.index, x.period, x.expected_amplitude, x.amplitude),
+            *(chance_text(x.false_alarm_probability), x.verdict),
+        )
+        for x in found.orbits
+    ]
+    status = "A signal that is confirmed is in both sets of TOAs. That does not say what causes it."
+    return Summary(
+        f"T{listing(clauses)[1:]}.", status, [Sheet.of("Orbits", header, rows)], found.notes
+    )

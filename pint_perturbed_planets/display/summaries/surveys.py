@@ -1,0 +1,108 @@
+"""The summary of a survey."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+
+import astropy.units as u
+import numpy as np
+
+from ...analysis.survey import Pulsar, Survey
+from ...analysis.survey.population import ASSUMPTIONS
+from ..quantities import chance_text, limit_text
+from .searches import QUOTED_PERIODS, limits_at
+from .sheets import Sheet, Summary, listing, summary_of
+
+#: Verdicts from the most interesting to the least. Any other comes between the second and third.
+_ORDER = {"secure": 0, "doubtful": 1, "nothing": 3, "failed": 4}
+_MOST_NAMED = 3
+#: A cell is listed if it was searched in so many pulsars' worth, or has a host.
+_WORTH_LISTING = 1.0
+
+
+def verdict_of(pulsar: Pulsar) -> str:
+    """That of its best candidate, or what explained its best peak, or ``nothing`` or ``failed``."""
+    if not pulsar.answer:
+        return "failed"
+    own = [c["verdict"] for c in pulsar.answer["candidates"]]
+    first = pulsar.answer["peaks"][0]["verdict"].replace("not significant", "nothing")
+    return str(min(own, key=_ORDER.__getitem__, default=first))
+
+
+def _cells(pulsar: Pulsar) -> list[tuple[str, float | str]]:
+    """The text of each, and what it sorts by."""
+    verdict = verdict_of(pulsar)
+    cells: list[tuple[str, float | str]] = [(pulsar.name, pulsar.name)]
+    cells.append((verdict, _ORDER.get(verdict, 2)))
+    if not (answer := pulsar.answer):
+        return [*cells, *[("-", np.inf)] * (3 + len(QUOTED_PERIODS))]
+    peak = min(answer["peaks"], key=lambda x: x["false_alarm_probability"])
+    periods = [x["period_days"] for x in answer["candidates"] or [peak]]
+    masses = limits_at(answer["limits"]["period_days"], answer["limits"]["minimum_mass_mearth"])
+    return [
+        *cells,
+        (", ".join(f"{x:.5g}" for x in periods), periods[0]),
+        (chance_text(peak["false_alarm_probability"]), peak["false_alarm_probability"]),
+        (str(answer["toas"]), answer["toas"]),
+        *(
+            (limit_text(masses[p] * u.M_earth), masses[p]) if p in masses else ("-", np.inf)
+            for p in QUOTED_PERIODS
+        ),
+    ]
+
+
+def _rates(found: Survey) -> Sheet:
+    kinds = ("secure", "doubtful", "known")
+    rows = [
+        (
+            *("{:.4g} to {:.5g}".format(*x[key]) for key in ("period_days", "minimum_mass_mearth")),
+            *(x[kind] for kind in kinds),
+            f"{x['effective_pulsars']:.1f}",
+            "{:.2g} to {:.3g}".format(*np.multiply(x["rate_95"], 100)),
+        )
+        for x in found.occurrence
+        if x["effective_pulsars"] >= _WORTH_LISTING or any(x[kind] for kind in kinds)
+    ]
+    header = ("period (d)", "minimum mass (M⊕)", *kinds, "pulsars' worth", "rate at 95% (%)")
+    return Sheet.of("How common planets are", header, rows)
+
+
+def _warnings(found: Survey) -> Iterator[str]:
+    """Each once, with its pulsars. Those that differ only in numbers and paths are one."""
+    alike = defaultdict[str, list[tuple[str, str]]](list)
+    for pulsar in found.pulsars:
+        for text in pulsar.answer["warnings"] if pulsar.answer else ():
+            alike[re.sub(r"\S*[\d/]\S*", "", text)].append((pulsar.name, text))
+    for (name, text), *others in alike.values():
+        names = list(dict.fromkeys(other for other, _ in others if other != name))
+        also = f"{len(names)} more pulsars" if names[_MOST_NAMED:] else listing(names)
+        yield f"{name}: {text}" + f" The like holds for {also}." * bool(names)
+
+
+@summary_of.register
+def _survey(found: Survey) -> Summary:
+    table = [(_cells(pulsar), pulsar) for pulsar in found.pulsars]
+    table.sort(key=lambda pair: (pair[0][1][1], pair[0][3][1]))
+    header = ("pulsar", "verdict", "best period (d)", "false alarm", "TOAs")
+    roster = Sheet(
+        "Pulsars",
+        (*header, *(f"limit at {p} d" for p in QUOTED_PERIODS)),
+        [[text for text, _ in cells] for cells, _ in table],
+        [[key for _, key in cells] for cells, _ in table],
+        [pulsar.name if pulsar.answer else None for _, pulsar in table],
+    )
+    verdicts = [verdict_of(pulsar) for pulsar in found.pulsars]
+    secure, doubtful, failed = map(verdicts.count, ("secure", "doubtful", "failed"))
+    headline = (
+        f"Candidates in {secure + doubtful} of the {len(found.answers)} pulsars searched"
+        + f": {secure} secure and {doubtful} doubtful" * bool(secure + doubtful)
+        + "."
+        + f" {failed} failed." * bool(failed)
+    )
+    notes = [f"{x.name} failed: {x.reason}" for x in found.pulsars if not x.answer]
+    for pulsar in (pulsar for _, pulsar in table if pulsar.answer):
+        candidates = pulsar.answer["candidates"] if pulsar.answer else ()
+        notes += [f"{pulsar.name}: {note}" for c in candidates for note in c["notes"]]
+    return Summary(headline, "", [roster, _rates(found)], [*notes, *_warnings(found), ASSUMPTIONS])
