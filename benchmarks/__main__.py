@@ -16,7 +16,17 @@ from threadpoolctl import threadpool_limits
 from . import trials
 
 _MEASUREMENTS = ("speed", "peers", "scaling", "jobs", "accuracy", "real")
-_TRIALS = ("reading", "calibration", "weighing", "searching", "sampling")
+_TRIALS = (
+    "reading",
+    "calibration",
+    "weighing",
+    "searching",
+    "vetting",
+    "pulls",
+    "sampling",
+    "surveying",
+    "outlooks",
+)
 
 
 def main() -> int:

@@ -75,13 +75,13 @@ def rows() -> Iterator[tuple[str, ...]]:
 
     sets = trials.each(_covered, 200)
     first, second, _ = np.mean([mass for found in sets for mass in found], axis=0)
-    far = sum(any(abs(mass[2]) > 3.5 for mass in found) for found in sets)
-    met = case.verdict(first >= 0.6 and second >= 0.9 and far <= len(sets) / 100)
+    far = sum(any(abs(mass[2]) > 3 for mass in found) for found in sets)
+    met = case.verdict(first >= 0.6 and second >= 0.9 and far <= 0.015 * len(sets))
     said = (
         f"{sum(map(bool, sets))} weighed; intervals cover {first:.0%} and {second:.0%}; "
-        f"{far} over 3.5 errors off"
+        f"{far} over three errors off"
     )
-    yield "120 TOAs over 4.4 years", str(len(sets)), said, f"60%, 90%, 1% of sets: {met}"
+    yield "120 TOAs over 4.4 years", str(len(sets)), said, f"60%, 90%, 1.5% of sets: {met}"
 
     ends = trials.each(_too_weak, 200)
     false, failed = ends.count("detected"), ends.count("failed")

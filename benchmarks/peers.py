@@ -12,13 +12,12 @@ from enterprise.pulsar import Pulsar
 from enterprise.signals import gp_signals, parameter, selections, signal_base, utils, white_signals
 from pint.fitter import Fitter
 from pint.models.wavex import WaveX
-from pint_perturbed_planets.analysis.search.signals import Residuals
 
 import pint_perturbed_planets as planets
 from pint_perturbed_planets.analysis.fit.timing import Timing
 from pint_perturbed_planets.dynamics import nbody
 from pint_perturbed_planets.dynamics.trajectory import Trajectory
-from pint_perturbed_planets.inference.periodogram import frequency_grid
+from pint_perturbed_planets.inference.periodogram import Periodogram
 from pint_perturbed_planets.timing.snapshot import component_of, take
 from reference import oracle, relativity, taylor
 from tests import noisy, systems, zoo
@@ -100,11 +99,10 @@ def _periodogram(model: object, toas: object) -> Race:
     """PINT makes one step of its fitter at one period, which is timed and multiplied."""
     timing = Timing.of(model, toas)
     data, span = timing.dataset(), np.ptp(toas.get_mjds().value)
-    grid = frequency_grid(span, 0.5 / span, 1.0)
+    grid = np.arange(0.5 / span, 1.0, 0.25 / span)
 
     def ours() -> np.ndarray:
-        left = Residuals.of(data, timing.start)
-        return left.periodogram(grid).power(left.values)
+        return Periodogram(data.times.t, data.null_model(timing.start))(grid, np.ones(len(toas)))
 
     waving = deepcopy(model)
     waving.add_component(WaveX(), validate=False)

@@ -34,7 +34,7 @@ def _cost(job: Job, *limits: float) -> tuple[str, str]:
 def _published_noise(name: str) -> Iterator[Row]:
     model, toas = noisy.nanograv(name)
     found = planets.search(model, toas, min_period=2 * u.day, noise="par")
-    height = found.steps[0].delta_chi2
+    height = found.steps[0].power.max()
     error = np.interp(100, found.limits.period.value, found.limits.amplitude_error.value)
     met = not found.candidates and np.allclose((height, error), _PEAKS[name], rtol=0.1)
     said = f"{len(found.candidates)} candidates; Δχ² {height:.1f}; error {error:.2g} µs"

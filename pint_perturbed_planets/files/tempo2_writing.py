@@ -130,10 +130,12 @@ def _spectra(rows: Rows) -> None:
         rows += [[f"{kind}C", "30"]] * (not find(rows, f"{kind}C"))
         offset = DM_AMPLITUDE_OFFSET * (kind == "TNDM")
         amplitude[1] = repr(round(float(amplitude[1]) + offset, 7))
-        slow, index = find(rows, f"{kind}FLOG"), float((find(rows, f"{kind}GAM") or [0, 0])[1])
+        slow, slope = find(rows, f"{kind}FLOG"), numbers(find(rows, f"{kind}GAM") or ["", "0"])[0]
         if slow and not (kind == "TNRED" and own_weights):
             given = find(rows, f"{kind}FLOG_FACTOR")
-            count, ratio = _like_pints(int(slow[1]), float(given[1]) if given else 2.0, index)
+            count, ratio = _like_pints(
+                int(slow[1]), float(given[1]) if given else 2.0, float(slope)
+            )
             rows[:] = [row for row in rows if row is not slow and row is not given]
             rows += [[f"{kind}FLOG", str(count)], [f"{kind}FLOG_FACTOR", f"{ratio:.3f}"]]
         if span := find(rows, f"{kind}TSPAN"):
@@ -159,4 +161,4 @@ def _like_pints(count: int, ratio: float, index: float) -> tuple[int, float]:
 
     wanted = errors(count, ratio, True)
     trials = product(range(1, count + 3), np.arange(1.05, 3.0, 0.01))
-    return min(trials, key=lambda trial: np.abs(errors(*trial, False) - wanted).max())
+    return min(trials, key=lambda trial: np.abs(errors(trial[0], trial[1], False) - wanted).max())

@@ -72,7 +72,7 @@ def against_time(
     title(
         ax,
         curves.model,
-        f"residuals, weighted rms {_rms(curves, curves.residuals) * scale:.3g} {unit}",
+        f"residuals, weighted rms {_rms(curves, curves.residuals) * scale:.4g} {unit}",
     )
     return ax
 
