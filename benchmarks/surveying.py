@@ -85,7 +85,7 @@ def _parallel(folder: Path) -> Iterator[Row]:
         client.run(_first_search, names[0])
         others["Two dask workers"] = timed(client.get_executor(pure=False))
     for label, (seconds, own) in others.items():
-        said = f"{alone / seconds:.2f} times as fast; {'the same' if own == table else 'another'} table"
+        said = f"{alone / seconds:.2f} times as fast" + "; another table" * (own != table)
         yield (
             label,
             str(len(names)),

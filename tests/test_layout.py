@@ -1,4 +1,6 @@
 import ast
+from collections import defaultdict
+from graphlib import TopologicalSorter
 
 import pytest
 
@@ -45,3 +47,13 @@ def test_the_tests_mirror_the_package():
 def test_every_public_name_is_documented(name):
     assert getattr(planets, name).__doc__
     assert f"`{name}" in (systems.ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+
+
+def test_the_verbs_of_the_analysis_form_no_cycle():
+    needs = defaultdict(set)
+    for path, name in imports("analysis"):
+        own = path.relative_to(PACKAGE / "analysis").parts[0].removesuffix(".py")
+        if name[0] == "analysis" and name[1] != own:
+            needs[own].add(name[1])
+    order = list(TopologicalSorter(needs).static_order())
+    assert order.index("fit") < order.index("report") < order.index("weigh") < order.index("sample")

@@ -6,6 +6,7 @@ import pickle
 import shlex
 import shutil
 from functools import reduce
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -68,9 +69,26 @@ def test_every_option_is_still_there(release, capsys):
         assert set(options) <= set(capsys.readouterr().out.replace(",", " ").split()), command
 
 
-@pytest.mark.parametrize("command", ["simulate", "convert", "fit", "scan", "weigh", "sample"])
-def test_every_json_key_is_still_there(command, release, inside, capsys):
-    *arguments, stored = next(words for words in inside if words[0] == command)
+@pytest.mark.parametrize(
+    "commands",
+    [
+        ("simulate", "convert", "fit", "search", "survey"),
+        pytest.param(("scan", "weigh", "sample"), marks=pytest.mark.thorough),
+    ],
+    ids=["quick", "slow"],
+)
+def test_every_json_key_is_still_there(commands, release, inside, capsys):
+    for words in inside:
+        if words[0] in commands and words[-1].startswith(">"):
+            check_keys(words, release, capsys)
+
+
+def check_keys(words, release, capsys):
+    *arguments, stored = words
+    if arguments[0] == "survey":
+        Path("pulsars").mkdir()
+        shutil.copy(release / "pulsar-fit.par", "pulsars/one.par")
+        shutil.copy(release / "pulsar-simulated.tim", "pulsars/one.tim")
     assert main([*arguments, "--overwrite"]) == 0
     old = json.loads((release / stored.lstrip(">")).read_text())
     new = json.loads(capsys.readouterr().out)

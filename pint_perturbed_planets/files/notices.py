@@ -15,7 +15,8 @@ from loguru import logger
 _PACKAGE = __name__.partition(".")[0]
 #: What PINT says, and what that means for the result.
 _TRANSLATIONS = {
-    r"out of range in clock file '?([^']*)": (
+    # GPS keeps so near to UTC that a gap in that file does no harm.
+    r"out of range in clock file (?!.*gps2utc)'?([^']*)": (
         "Some TOAs lie outside the clock file {}, and take its nearest value. They may be off by "
         "a microsecond or more. Update that file."
     ),

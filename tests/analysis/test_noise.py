@@ -2,7 +2,6 @@
 
 import json
 from copy import deepcopy
-from dataclasses import replace
 
 import numpy as np
 import pint
@@ -13,8 +12,6 @@ from pint.residuals import Residuals
 
 import pint_perturbed_planets as planets
 from pint_perturbed_planets.analysis.fit.timing import Timing
-from pint_perturbed_planets.analysis.noise import read_noise
-from pint_perturbed_planets.analysis.noise.summary import outliers_of
 from pint_perturbed_planets.cli import main
 from pint_perturbed_planets.files.tim_writing import tim_text
 from reference import oracle
@@ -137,15 +134,12 @@ def test_too_many_outliers_and_a_lone_toa_get_notes():
     assert "'-f once' has 1 of" in notes
 
 
-def test_an_outlier_is_measured_from_pints_weighted_mean():
-    model = systems.alone(EFAC=f"MJD 0 {systems.EPOCH} 30")
-    toas = planets.simulate(model, systems.decade(40), seed=0)
-    kept = np.arange(40) != 25
-    noise = replace(read_noise(model, toas)[0], kept=kept)
-    raw = Residuals(toas, model, subtract_mean=False).time_resids.to_value("us").astype(float)
-    mean = raw[0] - Residuals(toas[kept], model).time_resids[0].to_value("us")
-    (outlier,), _ = outliers_of(toas, noise, raw * 1e-6)
-    assert outlier.residual.value == pytest.approx(float(raw[25] - mean), abs=1e-6)
+def test_an_outlier_is_measured_from_the_red_noise_under_it():
+    spike = lambda t, _: 4e-5 * (np.arange(len(t)) == 70)  # noqa: E731
+    toas = noisy.toas(systems.alone(), 0, 150, red=(-12, 5), more=spike)
+    report = planets.report(planets.fit(systems.alone(), toas, noise="auto"))
+    assert [x.residual.value for x in report.noise.outliers] == pytest.approx([40], abs=4)
+    assert report.whitened_rms.value < 1.2 < 30 < report.rms.value
 
 
 @pytest.mark.parametrize("line", ["TEL @ 0", "TEL @ 0.5 1"])

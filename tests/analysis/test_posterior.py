@@ -5,11 +5,12 @@ import astropy.units as u
 import emcee
 import numpy as np
 import pytest
+from pint.exceptions import TimingModelError
 from pint.residuals import Residuals
 
 import pint_perturbed_planets as planets
 from pint_perturbed_planets.analysis.sample import chain
-from tests import noisy, systems
+from tests import noisy, systems, zoo
 
 
 def test_the_likelihood_takes_vectors_and_quantities(fitted):
@@ -103,3 +104,36 @@ def test_the_noise_is_sampled_and_widens_the_masses():
     assert factor["value_err"] == pytest.approx(factor["value"] / np.sqrt(2 * 145), rel=0.15)
     plain = planets.fit(truth, toas).model.KIN_2.uncertainty
     assert (found.samples["KIN_2"].std() / plain).value == pytest.approx(factor["value"], rel=0.15)
+
+
+@pytest.mark.parametrize("tilt", [5, 60])
+def test_a_rayleigh_prior_is_normalised_and_draws_from_itself(tilt):
+    prior, random = planets.OrientationPrior(tilt), np.random.RandomState(0)
+    apart = np.degrees(np.arccos(np.linspace(-1, 1, 40001)[1::2]))
+    weights = np.exp([prior.log_weight(np.array([0.0, x]), np.zeros(2)) for x in apart])
+    assert weights.mean() == pytest.approx(1, abs=0.01)
+    (i, j), (_, node) = np.radians([prior.draw(2, random) for _ in range(2000)]).transpose(1, 2, 0)
+    drawn = np.degrees(np.arccos(np.cos(i) * np.cos(j) + np.sin(i) * np.sin(j) * np.cos(node)))
+    assert drawn.mean() == pytest.approx(np.average(apart, weights=weights), rel=0.04)
+
+
+@pytest.mark.thorough
+def test_the_coplanar_posterior_and_its_bayes_factor_are_those_of_quadrature():
+    def flat(tilt):
+        pairs = zip(noisy.free_orbits([zoo.B, zoo.C]), (0, 0), strict=True)
+        return systems.system([orbit | {"KIN": tilt, "KOM": node} for orbit, node in pairs])
+
+    start, toas = noisy.keplerian([zoo.B, zoo.C]), noisy.toas(flat(40), 1, 70, 5, 7.0)
+    found = planets.sample(start, toas, noise="par", tilt=0, effective_samples=400)
+    tilts, plain = np.arange(4.5, 90, 3), planets.fit(start, toas).model.CHI2.value
+    gains = np.array([plain - planets.fit(flat(x), toas).model.CHI2.value for x in tilts], float)
+    weights = np.exp(gains / 2) * np.sin(np.radians(tilts)) * np.radians(3)
+    assert found.log10_bayes_factor == pytest.approx(np.log10(weights.sum()), abs=0.1)
+    assert found.inclination(2).mean().value == pytest.approx(
+        np.average(tilts, weights=weights), abs=2.5
+    )
+
+
+def test_a_tilt_needs_free_orientations(observed):
+    with pytest.raises(TimingModelError, match=r"--tilt.*KIN_3 is not free"):
+        planets.sample(systems.b1257("NBODY", ["KIN_2"]), observed, tilt=3)

@@ -60,7 +60,7 @@ def test_a_period_that_the_toas_do_not_fix_is_held_and_says_so():
 def test_noise_is_no_planet(kind):
     found = planets.search(systems.alone(), noisy.toas(systems.alone(), 0, 200, **kind))
     assert found.as_dict()["candidates"] == []
-    assert str(found).startswith("No planet is found between 1 and 7")
+    assert str(found).startswith("No planet is found between 0.04 and 7")
 
 
 @pytest.mark.thorough
@@ -109,10 +109,11 @@ def test_weekly_toas_give_the_slowest_alias_and_name_the_next():
 
 def test_the_limit_in_white_noise_is_the_textbook_one():
     found = planets.search(systems.alone(), noisy.toas(systems.alone(), 0, 400), noise="par")
-    short = found.limits.period < 200 * u.day
+    short = (found.limits.period > 5 * u.day) & (found.limits.period < 20 * u.day)
     error = np.median(found.limits.amplitude_error[short].value)
     assert error == pytest.approx(np.sqrt(2 / 400), rel=0.02)
-    reach = np.sqrt(found.steps[0].threshold - 1) + 1.645
+    step = found.steps[0]
+    reach = np.sqrt(np.interp(0.1, step.frequencies.value, step.thresholds) - 1) + 1.645
     assert np.median(found.limits.amplitude[short].value) == pytest.approx(reach * error, rel=0.02)
     at = np.abs(found.limits.period.value - 66.5419).argmin()
     per_earth = found.limits.amplitude[at] / found.limits.minimum_mass[at]
@@ -147,6 +148,7 @@ def test_a_period_near_a_year_gets_a_note():
         systems.alone(), noisy.toas(systems.alone(), 0, 150, more=wave(9e-6, 366))
     )
     assert "Its period is near a year." in found.candidates[0].notes
+    assert str(found).startswith("1 doubtful signal, at 36")
 
 
 @pytest.mark.skipif(not HAS_BINARY2, reason="needs PINT 1.1.8")
@@ -165,7 +167,7 @@ def test_a_real_pulsar_has_no_planet():
     found = planets.search(*noisy.nanograv("J1453+1902"), min_period=2 * u.day, noise="par")
     error = np.interp(100, found.limits.period.value, found.limits.amplitude_error.value)
     assert found.candidates == ()
-    assert (found.steps[0].delta_chi2, error) == pytest.approx((4.0, 1.0), rel=0.1)
+    assert (found.steps[0].power.max(), error) == pytest.approx((4.0, 1.0), rel=0.1)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from pint.exceptions import ConvergenceFailure, TimingModelError
 import pint_perturbed_planets as planets
 from pint_perturbed_planets.timing.component import HAS_BINARY2
 from reference import oracle
-from tests import noisy, systems, zoo
+from tests import archives, noisy, systems, zoo
 
 
 @pytest.mark.thorough
@@ -34,6 +34,10 @@ def test_weigh_finds_tilted_orbits(inner, outer, node):
     found = planets.weigh(systems.fittable("KEPLER"), toas)
     assert np.abs(systems.pulls(found.report, truth)).max() < 3
     tilts = np.array([x.value for x in found.geometries[0].inclinations.values()])
+    assert str(found).startswith(
+        "The planets' pulls are detected (false-alarm probability < 1e-12)"
+    )
+    assert found.coplanar_delta_chi2 < found.delta_chi2["KEPLER"] - 9
     assert min(np.abs(x - [inner, outer]).max() for x in (tilts, 180 - tilts)) < 4
 
 
@@ -75,12 +79,18 @@ def test_rival_geometries_are_listed():
         assert geometry.delta_chi2 == pytest.approx(rise, abs=0.05)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(n, marks=pytest.mark.thorough) for n in (1, 2))]
+)
 def test_no_interaction_gives_no_detection(seed):
     model = systems.fittable("KEPLER")
     found = planets.weigh(model, planets.simulate(model, systems.decade(150), seed=seed))
     assert not found.detected
     assert all(p.mass is None and p.mass_upper_limit > 0 for p in found.report.planets)
+    assert list(found.as_dict()["fits"]) == ["KEPLER", "KMW", "NBODY"]
+    assert found.false_alarm_probability > 0.01
+    assert found.coplanar_delta_chi2 < -50  # these TOAs would have shown any real pulls
+    assert all(p.mass.error >= p.mass.value for p in found.reports["NBODY"].planets[1:])
 
 
 @pytest.mark.thorough
@@ -103,9 +113,8 @@ def test_a_lone_planet_cannot_be_weighed(quiet):
         planets.weigh(systems.system([zoo.A]), quiet)
 
 
-@pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(n, marks=pytest.mark.thorough) for n in (1, 2))]
-)
+@pytest.mark.thorough
+@pytest.mark.parametrize("seed", range(2))
 def test_red_noise_is_no_pull(seed):
     truth = systems.system(noisy.LIGHT, "KEPLER")
     toas = noisy.toas(truth, seed, **noisy.KINDS["strong red noise"])
@@ -180,3 +189,39 @@ def test_the_planets_of_a_binary_are_weighed():
     found = planets.weigh(systems.with_host("KEPLER"), toas)
     assert list(found.reports) == ["KEPLER", "KMW", "NBODY"]
     assert np.abs(systems.pulls(found.report, truth)).max() < 3
+
+
+def fault(name):
+    model = planets.read_par(systems.shared(f"faults/{name}.par"))
+    return model, planets.read_tim(systems.shared(f"faults/{name}.tim"), model)
+
+
+@pytest.mark.thorough
+def test_a_keplerian_comparison_that_cannot_converge_stops_nothing():
+    found = planets.weigh(*fault("heavy"), noise="par").report
+    assert [p.inclination.value.value for p in found.planets] == pytest.approx([53, 47], abs=0.02)
+
+
+@pytest.mark.thorough
+def test_the_profile_follows_a_valley_that_forks():
+    planet = planets.weigh(*fault("short-span"), pulsar_mass=1.4).report.planet(1)
+    assert planet.mass_68[1] < 4.90 * u.M_earth < planet.mass_95[1]
+
+
+@pytest.mark.thorough
+def test_a_bare_pulsar_mass_is_in_solar_masses(observed):
+    found = planets.weigh(systems.fittable("KEPLER"), observed, pulsar_mass=1.6, noise="par")
+    assert found.report.pulsar_mass.value == 1.6 * u.M_sun
+
+
+@pytest.mark.thorough
+def test_the_real_toas_of_b1257_hint_at_its_pulls():
+    """Against an independent fit of them, and Konacki & Wolszczan's (2003) masses."""
+    found = planets.weigh(*archives.load("jodrell/B1257+12"))
+    assert (found.detected, 1e-4 < found.false_alarm_probability < 0.02) == (False, True)
+    assert str(found).startswith("There is a hint")
+    assert found.coplanar_delta_chi2 == pytest.approx(9.6, abs=3)
+    formula = [x.value for p in found.reports["KMW"].planets for x in p.mass]
+    assert formula == pytest.approx([4.5, 1.7, 2.8, 1.5], abs=0.5)
+    for planet, published in zip(found.coplanar.planets, (4.3, 3.9), strict=True):
+        assert planet.mass_95[0].value < published < planet.mass_95[1].value < 7

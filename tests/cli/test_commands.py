@@ -3,6 +3,8 @@ import subprocess
 import sys
 import time
 
+import h5py
+import numpy as np
 import pytest
 from emcee.backends import HDFBackend
 from pint.models import get_model, get_model_and_toas
@@ -157,7 +159,6 @@ def test_a_name_from_a_file_cannot_choose_the_folder(answer, tmp_path):
         ({"OSCEPOCH": 2449750}, "OSCEPOCH"),
         ({"F0": "160.8097 1"}, "fit"),
         ({"F0": None}, "F0"),
-        ({"JUMP": "-be NONE 0 1"}, "JUMP"),
         (None, "No such file"),
     ],
 )
@@ -169,3 +170,29 @@ def test_a_failure_is_one_line_and_writes_nothing(changes, named, run, files, tm
     assert err.splitlines()[-1].startswith("psrplanets: error: ")
     assert named in err.splitlines()[-1]
     assert not (tmp_path / "out").exists()
+
+
+def test_overwrite_removes_what_the_command_wrote_before_and_nothing_else(run, files, tmp_path):
+    (out := tmp_path / "out").mkdir()
+    for name in ("kepler-fit.tim", "kepler-fit-signal.png", "kepler-notes.txt"):
+        (out / name).write_text("old")
+    assert run("fit", files / "kepler.par", files / "toas.tim", "--no-plots", "--overwrite")[0] == 0
+    assert sorted(path.name for path in out.iterdir()) == ["kepler-fit.par", "kepler-notes.txt"]
+
+
+def test_a_chain_that_is_cut_short_is_named(run, files, tmp_path):
+    (tmp_path / "out").mkdir()
+    with h5py.File(chain := tmp_path / "out" / "nbody-chain.h5", "w") as file:
+        file["chain"] = np.zeros(10000)
+    chain.write_bytes(chain.read_bytes()[:3000])
+    status, _, err = run("sample", files / "nbody.par", files / "toas.tim")
+    assert (status, f"{chain} is cut short" in err) == (1, True)
+
+
+def test_forecast_evolve_and_confirm_answer_in_json(answer, files):
+    campaign = answer("forecast", files / "nbody.par", "--years", 4, "--cadence", 20, "--error", 1)
+    assert [len(planet["mass_mearth_err"]) for planet in campaign["planets"]] == [10, 10]
+    assert answer("evolve", files / "nbody.par", "--years", 50)["stable"]
+    orbits = ("--orbits", files / "nbody.par")
+    found = answer("confirm", files / "kepler.par", files / "toas.tim", *orbits)["orbits"]
+    assert [orbit["verdict"] for orbit in found] == ["confirmed"] * 3

@@ -3,6 +3,7 @@ import os
 import signal
 import socket
 import time
+from concurrent.futures import ThreadPoolExecutor
 from threading import Thread
 
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 from astropy.table import Table
 from dask.distributed import Client
 
+import pint_perturbed_planets as planets
 from pint_perturbed_planets.files.tim_writing import tim_text
 from tests import noisy, systems
 
@@ -36,7 +38,13 @@ def test_failures_are_rows_and_a_second_run_redoes_only_what_changed(answer, fol
     assert table["candidates"].tolist() == [None, 0, 1, None]
     assert table["period_days"].quantity[2].value == pytest.approx(10 * np.pi, rel=1e-3)
     assert ("F0" in table["reason"][0], table["reason"][3]) == (True, "There is no lonely.tim.")
-    assert [os.path.splitext(name)[1] for name in files] == [".ecsv", ".png", ".html"]
+    assert [os.path.splitext(name)[1] for name in files] == [
+        *[".ecsv"] * 3,
+        ".png",
+        ".png",
+        ".html",
+    ]
+    assert sum(Table.read(files[2])["secure"]) == 1
     with (folder / "empty.par").open("a") as par:
         par.write("DM 0\n")
     again = answer("survey", folder, *OPTIONS)["pulsars"]
@@ -44,6 +52,30 @@ def test_failures_are_rows_and_a_second_run_redoes_only_what_changed(answer, fol
     (tmp_path / "out" / "pulsars-survey.ecsv").write_text("precious")
     with pytest.raises(AssertionError, match="--overwrite"):
         answer("survey", folder, *OPTIONS)
+
+
+def test_a_stored_file_is_refused_if_edited_and_written_again_if_deleted(answer, folder, tmp_path):
+    options = (*OPTIONS, "--min-period", 10)
+    answer("survey", folder, *options)
+    stored = tmp_path / "out" / "pulsars-survey" / "host-search.par"
+    first = stored.read_text()
+    stored.unlink()
+    answer("survey", folder, *options)
+    assert stored.read_text() == first
+    stored.write_text("precious")
+    with pytest.raises(AssertionError, match=r"host-search.par is not as a survey wrote it"):
+        answer("survey", folder, *options)
+    assert stored.read_text() == "precious"
+    again = answer("survey", folder, *options, "--overwrite")["pulsars"]
+    assert ([x["reused"] for x in again], stored.read_text()) == ([True, False], first)
+
+
+def test_each_pulsar_keeps_its_own_warnings_among_threads(folder):
+    with (folder / "host.par").open("a") as par:
+        par.write("DM 1\nDM 0\n")
+    with ThreadPoolExecutor(2) as pool:
+        empty, host = planets.survey(folder, min_period=10, executor=pool).answers
+    assert (empty["warnings"], "DM is given twice" in host["warnings"][0]) == ([], True)
 
 
 @pytest.mark.thorough

@@ -2,18 +2,23 @@
 
 import json
 import shutil
+from dataclasses import replace
 from hashlib import sha256
 from io import StringIO
 
 import astropy.units as u
+import numpy as np
 import pytest
 from astropy.table import Table
 from IPython.core.formatters import DisplayFormatter
 from playwright.sync_api import sync_playwright
 
 import pint_perturbed_planets as planets
+from pint_perturbed_planets.analysis.survey import Survey
 from pint_perturbed_planets.cli import main
+from pint_perturbed_planets.display.page import page as page_of
 from pint_perturbed_planets.display.quantities import mass_text
+from pint_perturbed_planets.display.summaries import summary_of
 from pint_perturbed_planets.files.tim_writing import tim_text
 from pint_perturbed_planets.timing.derived import Measurement
 from tests import noisy, systems
@@ -52,6 +57,43 @@ def test_the_page_in_chromium(tmp_path, capsys):
         shown = page.inner_text("body")
     assert all(x in shown for x in (f"EFAC -f _{TEXT}", sha256(tim.read_bytes()).hexdigest()))
     assert [url for url in requests if not url.startswith("data:")] == [address]
+
+
+def test_a_survey_of_a_thousand_sorts_and_leads_to_each_pulsars_evidence(tmp_path):
+    browser = shutil.which("chromium") or shutil.which("chromium-browser")
+    systems.needs(browser, "Chromium")
+    toas = noisy.toas(systems.alone(), 0, 60, more=lambda t, _: 2e-5 * np.sin(t / 5))
+    (tmp_path / (name := "a #1 <b>")).with_suffix(".par").write_text(systems.text(systems.PULSAR))
+    (tmp_path / name).with_suffix(".tim").write_text(tim_text(toas))
+    (host,) = planets.survey(tmp_path, store=tmp_path / "kept", min_period=10, pages=True).pulsars
+    peaks = [
+        {"period_days": 9.0, "verdict": "not significant", "false_alarm_probability": 1 / n}
+        for n in range(1, 1000)
+    ]
+    others = [
+        replace(host, name=f"p{n}", answer=host.answer | {"candidates": [], "peaks": [x]})
+        for n, x in enumerate(peaks)
+    ]
+    summary = summary_of(Survey((*others, host), ()))
+    empty = {"warnings": [], "pictures": [], "par": "", "command": "", "checksums": {}}
+    html = page_of("survey", summary, **empty, address="kept/{}-search.html".format)
+    (tmp_path / "survey.html").write_text(html)
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=browser).new_page(offline=True)
+        page.goto((tmp_path / "survey.html").as_uri())
+        names = page.locator("table.sortable tbody td:first-child")
+        assert (names.count(), names.first.inner_text(), names.nth(1).inner_text()) == (
+            1000,
+            name,
+            "p998",
+        )
+        for first in (name, "p0"):
+            page.get_by_role("button", name="false alarm").click()
+            assert names.first.inner_text() == first
+        page.get_by_role("button", name="verdict").click()
+        names.first.get_by_role("link").click()
+        assert page.locator(".answer").inner_text().startswith("1 secure candidate, at 31.4")
+        assert "The evidence for each candidate" in page.inner_text("body")
 
 
 def test_a_report_is_a_table_for_jupyter_ecsv_and_latex(fitted):

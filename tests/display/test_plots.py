@@ -46,10 +46,17 @@ def test_a_candidate_that_the_noise_swallowed_is_drawn_over_its_threshold(ax):
     found = planets.search(systems.alone(), toas, min_period=5 * u.day, max_planets=1)
     curve, threshold, dot = (line.get_xydata() for line in plots.periodogram(found, 1, ax).lines)
     assert dot[0, 0] == pytest.approx(2 * np.pi, rel=1e-3)
-    assert curve[:, 1].max() < threshold[0, 1] < dot[0, 1] < ax.get_ylim()[1]
+    assert curve[:, 1].max() == pytest.approx(dot[0, 1], rel=0.1)
+    assert threshold[:, 1].max() < dot[0, 1] < ax.get_ylim()[1]
 
 
 def test_a_name_stays_text_in_a_title(quiet, ax):
     name = r"$\notacommand{x}$_%"
     plots.residuals(systems.b1257("KEPLER", PSR=name), quiet, ax).figure.savefig(BytesIO())
     assert ax.get_title().startswith(name)
+
+
+def test_residuals_of_seconds_are_drawn_in_seconds(ax):
+    slow = systems.alone(F0="0.01 1")
+    plots.residuals(slow, noisy.toas(slow, 0, 30, more=lambda t, _: 9 * np.sin(t / 300)), ax)
+    assert (ax.get_ylabel(), 5 < ax.get_ylim()[1] < 20) == ("Residual (s)", True)

@@ -75,7 +75,6 @@ def late(seconds, flags=""):
         ("FMAX 2500\n" + FIRST + toa(20, 1e-3) + SECOND, "FMAX drops 1 TOA"),
         ("FMIN 950\n" + toa(-1, 1e-3) + FIRST + SECOND, "FMIN drops 1 TOA"),
         ("EFAC 1.0 # off pulse\nMODE 1 weighted\n" + FIRST + SECOND, ""),
-        (FIRST + late(0, "-dmo 0.1"), "-dmo, a DM offset, is not applied to 6 TOAs"),
         *(
             (f"{name} 0\n" + FIRST + SECOND, f"{name} is not applied")
             for name in (

@@ -13,7 +13,8 @@ from pint_perturbed_planets.inference.noise.spectra import Fourier, PowerLaw
 from pint_perturbed_planets.inference.noise.terms import Noise
 from pint_perturbed_planets.inference.noise.white import Ecorr, Efac, Equad
 from pint_perturbed_planets.inference.null_model import NullModel
-from pint_perturbed_planets.inference.periodogram import Periodogram, frequency_grid, waves
+from pint_perturbed_planets.inference.periodogram import Periodogram
+from pint_perturbed_planets.inference.waves import fourier_power, waves
 
 COUNT, YEAR = 90, 365.25 * 86400
 
@@ -93,8 +94,9 @@ def test_huge_noise_in_more_modes_than_sessions_keeps_its_chi2(jitter):
 
 def test_the_periodogram_is_a_fit_at_each_frequency(case):
     days, ones = case.t / 86400, np.ones(COUNT)
-    grid = frequency_grid(np.ptp(days), 0.5 / np.ptp(days), 0.5)
-    power = Periodogram(case.design.marginal(case.noise), days, grid, ones).power(case.residuals)
+    grid = np.linspace(0.5 / np.ptp(days), 0.5, 300)
+    held = replace(case.noise, terms=tuple(term.released(False) for term in case.noise.terms))
+    power = Periodogram(days, NullModel(case.design, held, case.residuals))(grid, ones)
     plain = case.dense(case.noise.vector(), case.columns)[0]
     for i in (0, 3, *case.rng.choice(len(grid), 6), len(grid) - 1):
         columns = np.hstack([case.columns, waves(days, grid[[i]], ones)])
@@ -108,3 +110,10 @@ def test_outliers_do_not_smear_their_neighbours(case):
     marginal = Design(case.columns, noise).marginal(noise)
     case.residuals[spoilt] += 3e-5, -1e-3
     assert set(np.flatnonzero(screen(marginal, case.residuals))) == set(spoilt)
+
+
+def test_the_rough_power_is_the_plain_sum_at_any_number_of_frequencies(case):
+    days, count = case.t / 86400, 200_001
+    power, some = fourier_power(days, case.residuals, 0.01, 1e-4, count), case.rng.choice(count, 20)
+    sums = np.exp(2j * np.pi * np.outer(0.01 + 1e-4 * some, days)) @ case.residuals
+    assert power[some] == pytest.approx(np.abs(sums) ** 2, abs=1e-3 * power.max())

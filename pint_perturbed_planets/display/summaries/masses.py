@@ -41,11 +41,7 @@ def _dynamics(found: Weighing) -> Sheet:
     def mass(name: str, planet: Any) -> str | None:
         if found.detected or name == "coplanar" or planet.mass is None:
             return planet_mass(planet)
-        return (
-            f"({mass_text(planet.mass._replace(error=None))})"
-            if name == "NBODY"
-            else mass_text(planet.mass)
-        )
+        return f"({planet.mass.value.value:.3g} M⊕)" if name == "NBODY" else mass_text(planet.mass)
 
     def tilt(name: str, planet: Any) -> object:
         return planet.inclination if found.detected or name == "coplanar" else None

@@ -1,0 +1,90 @@
+"""Forecasts, and what REBOUND makes of a system."""
+
+import sys
+
+import astropy.units as u
+import numpy as np
+import pytest
+
+import pint_perturbed_planets as planets
+from reference import oracle
+from tests import noisy, systems, zoo
+
+TILTED = [zoo.B, zoo.C | {"KIN": 35, "KOM": 15}]
+
+
+def free(bodies):
+    first, *rest = ({name: f"{x} 1" for name, x in body.items()} for body in bodies)
+    return systems.system([first | {"KOM": 0}, *rest])
+
+
+def test_a_forecast_is_what_the_campaign_then_gives():
+    found = planets.forecast(systems.system(TILTED), years=8, cadence=15, error=0.5, noise="par")
+    toas = oracle.toas(free(TILTED), systems.EPOCH + np.arange(7, 2922, 15.0), 0.5)
+    report, plain = (
+        planets.report(planets.fit(x, toas)) for x in (free(TILTED), noisy.keplerian(TILTED))
+    )
+    for planet in report.planets:
+        assert found.mass_errors[planet.index][-1].value == pytest.approx(
+            planet.mass.error.value, rel=0.1
+        )
+    assert found.delta_chi2[-1] == pytest.approx(plain.chi2, rel=0.1)
+    assert (found.linear[0], found.linear[-1], "linear error" in str(found)) == (False, True, True)
+
+
+def test_a_forecast_joins_the_toas_in_hand_under_their_noise():
+    toas = noisy.toas(systems.alone(), 0, 200, efac=2)
+    found = planets.forecast(systems.alone(), toas, years=5 * u.yr, cadence=36.525, error=1)
+    short = (found.limits.period.value > 1) & (found.limits.period.value < 30)
+    error = np.median(found.limits.amplitude_error[short].value)
+    assert error == pytest.approx(np.sqrt(2 / (200 / 4 + 50)), rel=0.15)
+    assert (found.years[0], found.as_dict()["planets"]) == (0 * u.yr, [])
+
+
+@pytest.mark.parametrize("options", [{"years": 0}, {"cadence": 4000}, {"error": 1 * u.m}])
+def test_an_absurd_campaign_is_refused_by_name(options):
+    with pytest.raises(ValueError, match=next(iter(options))):
+        planets.forecast(systems.alone(), **{"years": 5, "cadence": 10, "error": 1} | options)
+
+
+@pytest.mark.parametrize(
+    "name", ["retrograde", "five planets, out of order", "brown dwarfs, OSCMASS INTERIOR"]
+)
+def test_the_rebound_simulation_gives_nbodys_delay(name):
+    bodies, settings = zoo.SYSTEMS[name]
+    model = systems.system(
+        [body for body in bodies if "KIN" in body or "MRATIO" in body], **settings
+    )
+    t = np.linspace(-900, 900, 15)
+    ours = systems.delay(model, oracle.barycentric(float(model.OSCEPOCH.value) + t))
+    for i, sim in oracle.stops(planets.to_rebound(model), t - ours / 86400):
+        assert sim.particles[0].z * u.au.to(u.lsec) == pytest.approx(ours[i], abs=1e-9)
+
+
+def test_a_planet_with_no_mass_is_a_test_particle_and_says_so():
+    with pytest.warns(UserWarning, match="Planet 1 has no mass.*test particle"):
+        sim = planets.to_rebound(systems.b1257("NBODY"))
+    assert [orbit.P for orbit in sim.orbits()] == pytest.approx([25.262, 66.542, 98.211], rel=1e-4)
+
+
+def test_b1257_librates_and_a_heavy_twin_breaks_up():
+    found = planets.evolve(systems.system([zoo.B, zoo.C]), 8000)
+    (pair,) = found.pairs
+    assert (found.stable, pair.librates, round(found.megno, 1)) == (True, True, 2.0)
+    assert pair.centre.value == pytest.approx(180, abs=3)
+    assert planets.evolve(systems.system([zoo.B, zoo.C]), 100).pairs[0].librates is None
+    heavy = systems.system([body | {"A1": 500 * body["A1"]} for body in (zoo.B, zoo.C)])
+    found = planets.evolve(heavy, 1e4)
+    assert (found.stable, found.years < 1e4) == (False, True)
+
+
+def test_a_report_notes_a_pair_that_is_too_close():
+    model = noisy.keplerian([body | {"A1": 500 * body["A1"]} for body in (zoo.B, zoo.C)])
+    fitter = planets.fit(model, planets.simulate(model, systems.decade(40), seed=0))
+    assert "fail a quick test of stability" in str(planets.report(fitter))
+
+
+def test_without_rebound_the_error_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "rebound", None)
+    with pytest.raises(ImportError, match=r"pint-perturbed-planets\[evolve\]"):
+        planets.evolve(systems.system([zoo.B, zoo.C]), 10)
