@@ -8,9 +8,12 @@ import pytest
 
 import pint_perturbed_planets as planets
 from pint_perturbed_planets.cli import main
-from tests import systems
+from tests import systems, tutorial
 
-PAGES = {page.name: page for page in (systems.ROOT / "README.md", *systems.ROOT.glob("docs/*.md"))}
+PAGES = {
+    page.name: page for page in (systems.ROOT / "README.md", *systems.ROOT.glob("docs/**/*.md"))
+}
+NUMBER = r"[-+−]?\d+\.?\d*(?:e-?\d+)?"
 
 
 def blocks(name, language):
@@ -38,7 +41,28 @@ def test_command_examples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(planets.example_par(), "pulsar.par")
     lines = "".join(blocks("commands.md", "console")).splitlines()
-    assert [main(shlex.split(line)[1:]) for line in lines] == [0] * 10
+    assert [main(shlex.split(line)[1:]) for line in lines] == [0] * 14
+
+
+@pytest.mark.thorough
+def test_the_tutorial_quotes_what_the_commands_print(tmp_path):
+    """Every word is the same. The numbers of the answers may differ as two chains do."""
+    for commands, quoted in tutorial.STEP.findall(tutorial.PAGE.read_text(encoding="utf-8")):
+        said = tutorial.run(commands, tmp_path)
+        if quoted:
+            words, expected = (re.sub(rf"{NUMBER}|±", " ", x).split() for x in (said, quoted))
+            assert words == expected
+            found, expected = (
+                [float(n.replace("−", "-")) for n in re.findall(NUMBER, x.split("\n\n")[0])]
+                for x in (said, quoted)
+            )
+            assert found == pytest.approx(expected, rel=0.4 if "sample" in commands else 0.1)
+
+
+def test_the_readme_quotes_the_tutorial():
+    (quote,) = re.findall(r"(?m)((?:^> .*\n)+)", PAGES["README.md"].read_text(encoding="utf-8"))
+    manual = tutorial.PAGE.read_text(encoding="utf-8")
+    assert " ".join(quote.replace("> ", "").split()) in " ".join(manual.split())
 
 
 @pytest.mark.parametrize("name", sorted(PAGES))

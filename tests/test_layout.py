@@ -47,6 +47,7 @@ def test_the_tests_mirror_the_package():
 def test_every_public_name_is_documented(name):
     assert getattr(planets, name).__doc__
     assert f"`{name}" in (systems.ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    assert name in (systems.ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
 
 
 def test_the_verbs_of_the_analysis_form_no_cycle():

@@ -23,7 +23,7 @@ from pint.models import model_builder
 from pint.models.astrometry import Astrometry
 from pint.models.parameter import maskParameter
 from pint.models.spindown import Spindown
-from pint.models.timing_model import AllComponents, TimingModel
+from pint.models.timing_model import AllComponents, Component, TimingModel
 
 from .component import HAS_BINARY2, BinaryPlanets, BinaryPlanets2
 from .extras import add_extras, is_extra
@@ -54,6 +54,7 @@ def apply() -> None:
         (Astrometry, "barycentric_radio_freq", _recall),
     ):
         setattr(owner, name, _wrapped(getattr(owner, name), replacement))
+    Component.aliases_map = property(_wrapped(Component.aliases_map.fget, _recall))
     atexit.register(_flush_pintempo)
 
 

@@ -36,7 +36,11 @@ def test_a_failed_download_says_which_file_to_get(cause, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(("name", "count"), zip(archives.NAMES, (415, 151, 10, 23), strict=True))
 def test_each_archive_pairs_up_as_it_is_published(name, count):
-    assert [pair.reason for pair in pairs_in(archives.folder(name))] == [""] * count
+    pairs = pairs_in(archives.folder(name))
+    assert sum(not pair.reason for pair in pairs) == count
+    assert [pair.name for pair in pairs if pair.reason] == ["J1751-withoutBON128"] * (
+        name == "epta"
+    )
 
 
 def test_an_ambiguous_pairing_is_a_row(tmp_path):

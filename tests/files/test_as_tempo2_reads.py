@@ -76,13 +76,14 @@ def test_a_large_pbdot_takes_its_unit_once():
     assert systems.load(par_text(model)).PBDOT.quantity.value == pytest.approx(2e-6, rel=1e-3)
 
 
-@pytest.mark.parametrize("name", ["tn-band-group", "tnredflow"])
-def test_band_group_and_slow_noise_widen_the_errors(name, tmp_path):
-    dropped = ("TNBAND", "TNGROUP", "TNREDFLOW")
-    lines = [x for x in text(f"{name}.par").splitlines() if not x.upper().startswith(dropped)]
-    plain = planets.fit(*read(*saved(tmp_path, "\n".join(lines), text("clean.tim"))))
-    noisy = planets.fit(*fault(name, "clean"))
-    assert noisy.model.F1.uncertainty_value > 1.05 * plain.model.F1.uncertainty_value
+@pytest.mark.parametrize(
+    ("name", "errors"),
+    [("tn-band-group", (1.1366e-12, 4.265e-19)), ("tnredflow", (9.890e-12, 7.138e-19))],
+)
+def test_band_group_and_slow_noise_give_tempo2s_errors(name, errors):
+    model = planets.fit(*fault(name, "clean")).model
+    found = [float(model[x].uncertainty_value) for x in ("F0", "F1")]
+    assert found == pytest.approx(errors, rel=0.005, abs=0)
 
 
 def test_dm_noise_goes_between_the_two_conventions(tmp_path):

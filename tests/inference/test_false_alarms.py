@@ -29,8 +29,8 @@ def test_noise_crosses_the_threshold_as_often_as_is_said_in_each_decade(count, f
         z = np.sum((np.linalg.qr(wave - wave.mean(axis=0))[0].T @ sets) ** 2, axis=0)
         z = -(count - 3) * np.log1p(-z / np.sum(sets**2, axis=0)) if fitted else z
         passed[int(f > 0.05)] |= z > threshold
-    assert passed.any(axis=0).mean() == pytest.approx(0.05, abs=0.015)
-    assert passed.mean(axis=1) == pytest.approx([0.025, 0.025], abs=0.01)
+    assert 0.03 < passed.any(axis=0).mean() < 0.06  # Baluev's rate is an upper bound
+    assert all(0.012 < share < 0.032 for share in passed.mean(axis=1))
 
 
 @pytest.mark.parametrize("seed", range(5))

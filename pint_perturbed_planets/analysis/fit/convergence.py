@@ -16,6 +16,9 @@ _MOST_ROUNDS, _MOST_INFERENCES = 40, 3
 _NOTICED = 3.0
 #: A round that moves the fit by less than this in χ² is the last.
 _STILL = 0.01
+#: So is one that had to shorten its step, and gains less than this.
+_CRAWLING = 0.1
+_AT_A_LIMIT = "The fit ends where a parameter meets a limit of its range, such as SINI at 1."
 #: Residuals spread over a whole turn have an rms of 0.29.
 LOST_PHASE = 0.18
 #: Residuals wander if each step is under this share of a turn, and most of their own spread.
@@ -52,13 +55,14 @@ def _iterate(timing: Timing, data: Dataset, fit: Optimum) -> tuple[Dataset, Opti
         timing.adopt(data, fit)
         if before - fit.chi2 < _STILL + 1e-7 * fit.chi2:
             return data, fit
-        data, whole = _downhill(timing, data, step, before)
-        expected, start = fit.chi2, timing.start
+        expected, (data, whole) = fit.chi2, _downhill(timing, data, step, before)
+        start, reached = timing.start, data.chi2(timing.snapshot)
+        stuck = not whole and before - reached < _CRAWLING
+        if not stuck and abs(reached - expected) > _STILL:  # the step has left the linear range
+            data = timing.again(data)
         fit = Optimum(start.snapshot, start.names, data.problem.at(start.snapshot).chi2, True)
-        if not whole and before - data.chi2(fit.snapshot) < _STILL:
-            timing.notes.append(
-                "The fit ends where a parameter meets a limit of its range, such as SINI at 1."
-            )
+        if stuck:
+            timing.notes += [_AT_A_LIMIT] * (_AT_A_LIMIT not in timing.notes)
             return data, fit
         if timing.is_linear and abs(fit.chi2 - expected) > 10:  # the count of the turns changed
             data, fit = data.polished(fit)
@@ -71,7 +75,7 @@ def _downhill(timing: Timing, data: Dataset, step: Array, before: float) -> tupl
     """The data after a step that the model has taken, which is halved while it does harm."""
     for halvings in range(12):
         try:
-            moved = timing.again(data)
+            moved = timing.after_a_step(data)
             if moved.chi2(timing.snapshot) < before + _STILL:
                 return moved, halvings == 0
         except InvalidModelParameters:
@@ -79,7 +83,7 @@ def _downhill(timing: Timing, data: Dataset, step: Array, before: float) -> tupl
         step = step / 2
         timing.move(data.names, -step)
     timing.move(data.names, -step)
-    return timing.again(data), False
+    return timing.after_a_step(data), False
 
 
 def turns_rms(data: Dataset, fit: Optimum) -> float:

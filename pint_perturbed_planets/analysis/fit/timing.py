@@ -156,6 +156,19 @@ class Timing:
         """The data about the model's present values, with the noise and count that they had."""
         return self._linearised(data.noise, data.offered, data.mode, numbers=data.pulse_numbers)
 
+    def after_a_step(self, data: Dataset) -> Dataset:
+        """The same, but with the columns and times that they had, which is several times quicker."""
+        whole, residuals = self._residuals(data.pulse_numbers, "Offset" in data.names)
+        direct = {
+            name: (self.snapshot.values[name], x) for name, (_, x) in data.times.direct.items()
+        }
+        times = replace(data.times, direct=direct)
+        target = residuals + times.delay(times.evaluate(self.snapshot))
+        origin = whole + target[: times.count] / data.turn
+        return replace(data, times=times, target=target, origin=origin).better_counted(
+            self.snapshot
+        )
+
     def as_it_stands(self) -> Dataset:
         """The data with no linear column but the arbitrary phase."""
         noise = read_noise(self.model, self.toas)[0]
@@ -175,23 +188,30 @@ class Timing:
         names = [name for name in model.free_params if fitted and name not in skipped]
         names = names if "PhaseOffset" in model.components else ["Offset", *names]
         with remembering():
-            whole, turns = self._phases(numbers, "Offset" in names)
-            spin = [0.0 * u.one, *model.get_spin_terms()]
-            rate = taylor_horner_deriv(model.get_dt(toas, 0), spin, deriv_order=1).to_value(u.Hz)
-            rows = [turns / rate]
-            if toas.wideband:
-                rows.append((toas.get_dms() - model.total_dm(toas)).to_value(pint.dmu))
-            times = self.times
+            (whole, residuals), times = self._residuals(numbers, "Offset" in names), self.times
         columns = dict(zip(names, self.columns(names).T, strict=True)) | self.nuisances
         direct = {n: (snapshot.values[n], columns.pop(n)) for n in names if n in snapshot.values}
         times, turn = replace(times, direct=direct), 1 / float(model.F0.value)
-        target = np.concatenate(rows).astype(float) + times.delay(times.evaluate(snapshot))
+        target = residuals + times.delay(times.evaluate(snapshot))
         matrix = np.array(list(columns.values())).reshape(len(columns), len(target)).T
         data = Dataset(
             times, target, matrix, tuple(columns), noise, offered, mode,
             None if self.has_pulse_numbers else turn, turn, whole + target[: len(toas)] / turn,
         )  # fmt: skip
         return data.recounted(snapshot) if numbers is None else data.better_counted(snapshot)
+
+    def _residuals(self, numbers: Array | None, arbitrary: bool) -> tuple[Array, Array]:
+        """Each TOA's pulse number, and the residual of each row."""
+        model, toas = self.model, self.toas
+        with remembering():
+            whole, turns = self._phases(numbers, arbitrary)
+        spin = [0.0 * u.one, *model.get_spin_terms()]
+        rows = [
+            turns / taylor_horner_deriv(model.get_dt(toas, 0), spin, deriv_order=1).to_value(u.Hz)
+        ]
+        if toas.wideband:
+            rows.append((toas.get_dms() - model.total_dm(toas)).to_value(pint.dmu))
+        return whole, np.concatenate(rows).astype(float)
 
     def _phases(self, numbers: Array | None, arbitrary: bool) -> tuple[Array, Array]:
         """Each TOA's pulse number and its residual in turns, as PINT's ``Residuals`` has them."""

@@ -11,6 +11,7 @@ from pint.models.timing_model import TimingModel
 from pint.toa import TOAs
 
 from ...dynamics.system import YEAR
+from ...inference.noise.white import Efac, Equad
 from ...inference.parallel import single_threaded
 from ...inference.periodogram import Periodogram
 from ...timing.derived import mass_of
@@ -92,11 +93,7 @@ def forecast(
         stretch_noise(model, 1 + days / span)
     timing = _timing(model, planned(model, toas, first + step * (np.arange(count) + 0.5), error))
     truth, data = _truth(timing, notes), timing.dataset(noise)
-    if toas is not None:  # a new backend brings an offset
-        new = np.arange(data.times.rows)
-        data = data.beside(
-            1.0 * ((len(toas) <= new) & (new < len(timing.toas)))[:, None], [NUISANCE]
-        )
+    data = data if toas is None else _as_a_new_backend(data, len(toas))
     data = replace(data, target=data.times.delay(data.times.evaluate(truth.snapshot)), pulse=None)
     ends = np.linspace(0, days, _STEPS + 1)[toas is None :]
     mjds, t = timing.toas.get_mjds().value, data.times.t[: data.times.count]
@@ -133,6 +130,17 @@ def _timing(model: TimingModel, toas: TOAs) -> Timing:
     for name in {"F0", "F1"} & set(model.params) if not model.free_params else ():
         model[name].frozen = model[name].value is None
     return Timing.of(model, toas)
+
+
+def _as_a_new_backend(data: Dataset, old: int) -> Dataset:
+    """The TOAs after the `old` ones get an offset, and none of the old ones' white noise."""
+    new = np.resize(np.arange(data.times.count) >= old, data.times.rows)
+    terms = tuple(
+        replace(x, rows=x.rows[~new[x.rows]]) if isinstance(x, Efac | Equad) and x.present else x
+        for x in data.noise.terms
+    )
+    noise, offset = replace(data.noise, terms=terms), new & (np.arange(len(new)) < data.times.count)
+    return replace(data, noise=noise, offered=noise).beside(1.0 * offset[:, None], [NUISANCE])
 
 
 def _truth(timing: Timing, notes: list[str]) -> Optimum:

@@ -72,14 +72,16 @@ class Observations:
     @cached_property
     def backends(self) -> dict[str, Rows]:
         """The TOAs of each backend that has enough, by the words that select it in a par file."""
-        found = {}
-        for mask, rows in backends(self.toas).items():
-            if len(rows) < FEWEST:
-                self.notes.append(
-                    f"The backend '{mask}' has {len(rows)} of the {FEWEST} TOAs that its noise "
-                    "would need, so its errors stay as they are."
-                )
-                continue
+        found, every = {}, backends(self.toas)
+        if few := {mask: len(rows) for mask, rows in every.items() if len(rows) < FEWEST}:
+            (mask, count), *others = few.items()
+            self.notes.append(
+                f"The backend '{mask}' has {count} of the {FEWEST} TOAs that its noise would need, "
+                "so its errors stay as they are."
+                + f" So do those of {len(others)} more."
+                * bool(others)
+            )
+        for mask in (mask for mask in every if mask not in few):
             key, value = mask.split()
             column = self.toas.table["obs"]
             if key != "TEL":

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from concurrent.futures import Executor
+from dataclasses import replace
 from math import isfinite
 
 import astropy.units as u
@@ -18,7 +19,7 @@ from ...timing.host import UNSTABLE, Host
 from ..arguments import in_unit
 from ..fit import explored
 from ..fit.dataset import Dataset
-from ..fit.fitter import finished
+from ..fit.fitter import finished, timing_of
 from ..fit.nuisances import free_the_demanded, marginalise
 from ..fit.optimum import Optimum, minimise
 from ..fit.orientation import is_unexplored
@@ -111,6 +112,7 @@ def search(
     fit = minimise(data.problem, fit.snapshot, fit.names)
     fitter = finished(timing, data, fit, model, searcher.geometries)
     report = report_of(fitter, runner)
+    fit = replace(fit, snapshot=timing_of(fitter).snapshot.regular(timing_of(fitter).free)[0])
     candidates = tuple(candidate(searcher, scan, (data, fit), report, i) for i in searcher.found)
     return Search(candidates, found, tuple(searcher.steps), false_alarm, fitter, report)
 

@@ -95,10 +95,13 @@ class Searcher:
 
     def _record(self, scan: Scan, verdict: str) -> None:
         peak = scan.peaks[0] if verdict == "not significant" else scan.best
-        bars = scan.alarms.threshold(self.false_alarm, np.append(scan.frequencies, peak.frequency))
+        tops = np.transpose([(x.frequency, x.z) for x in scan.peaks])
+        curve = np.hstack([[scan.frequencies, scan.z], tops])
+        frequencies, z = curve[:, np.argsort(curve[0])]
+        bars = scan.alarms.threshold(self.false_alarm, np.append(frequencies, peak.frequency))
         self.steps.append(
             Step(
-                scan.frequencies / u.day, scan.z, float(bars[-1]), peak.period * u.day, peak.z,
+                frequencies / u.day, z, float(bars[-1]), peak.period * u.day, peak.z,
                 max(peak.chance, self.recount), verdict, bars[:-1],
             )
         )  # fmt: skip

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from itertools import pairwise, product
 from typing import Any
 
@@ -47,9 +48,17 @@ def chance_of_finding(answer: Answer, periods: Array, masses: Array, eccentric: 
     inside = (searched[0] * (1 - 1e-9) <= periods) & (periods <= searched[-1] * (1 + 1e-9))
     if binary := answer.get("binary_period_days"):
         inside &= (periods < UNSTABLE[0] * binary) | (periods > UNSTABLE[1] * binary)
-    shares = first_harmonic(_ECCENTRICITIES[:, None], np.radians([15, 45, 75])) if eccentric else 1
     heights = (_BAR + ndtri(CONFIDENCE)) * masses / limit[:, None]
-    return inside[:, None] * ndtr(np.ravel(shares)[:, None, None] * heights - _BAR).mean(axis=0)
+    chances = np.interp(heights, *_eccentric_chances()) if eccentric else ndtr(heights - _BAR)
+    return inside[:, None] * chances
+
+
+@cache
+def _eccentric_chances() -> tuple[Array, Array]:
+    """Values of ``A1`` over its error, and the share of eccentric orbits that pass at each."""
+    heights = np.linspace(0, 20, 401)
+    shares = first_harmonic(_ECCENTRICITIES[:, None], np.radians([15, 45, 75])).reshape(-1, 1)
+    return heights, ndtr(shares * heights - _BAR).mean(axis=0)
 
 
 def _fraction(answers: Sequence[Answer], periods: Array, masses: Array, eccentric: bool) -> Array:
@@ -98,11 +107,14 @@ def rate_interval(sure: int, possible: int, searched: float) -> list[float]:
 
 def occurrence(answers: Sequence[Answer]) -> list[dict[str, Any]]:
     """For each cell: its hosts, how many pulsars' worth were searched, and the rate."""
-    edges = np.unique(np.clip(PERIOD_EDGES, *_range(answers))) if answers else ()
-    cells = []
-    for periods, masses in product(pairwise(map(float, edges)), pairwise(MASS_EDGES.tolist())):
-        inside = (np.geomspace(a, b, 4 * _DENSITY + 1)[1::2] for a, b in (periods, masses))
-        searched = len(answers) * float(_fraction(answers, next(inside), next(inside), True).mean())
+    if not answers:
+        return []
+    edges, cells = (np.unique(np.clip(PERIOD_EDGES, *_range(answers))), MASS_EDGES), []
+    inside = [np.geomspace(x[:-1], x[1:], 4 * _DENSITY + 1)[1::2].T for x in edges]
+    worth = len(answers) * _fraction(answers, inside[0].ravel(), inside[1].ravel(), True)
+    worth = worth.reshape(*inside[0].shape, *inside[1].shape).mean(axis=(1, 3))
+    ranges = product(*(pairwise(x.tolist()) for x in edges))
+    for (periods, masses), searched in zip(ranges, worth.ravel().tolist(), strict=True):
         standings = [_standing(answer, periods, masses) for answer in answers]
         counts = {name: standings.count(name) for name in ("secure", "doubtful", "known")}
         sure = counts["secure"] + counts["known"]
