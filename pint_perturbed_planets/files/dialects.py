@@ -123,6 +123,10 @@ def orbits(
             f"BINARY {model} holds one orbit, but the file has {further[0]}. Use BINARY {MODEL} "
             f"for the planets of a lone pulsar, or add BINARY2 {MODEL} for those of a binary."
         )
+    elif model == "BT":
+        for row in [row for row in rows if row[0] in ("SINI", "M2")]:
+            rows.remove(row)
+            not_carried(f"{row[0]} is not carried: BINARY BT has no Shapiro delay. DD has.")
 
 
 def circular_orbit(rows: Rows) -> None:

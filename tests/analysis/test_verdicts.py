@@ -88,6 +88,14 @@ def test_each_doubt_is_raised_by_its_cause(more, doubt):
     assert (planet.verdict, doubt in planet.doubts) == ("doubtful", True)
 
 
+def test_what_repeats_with_the_hour_angle_is_the_telescopes():
+    toas = noisy.toas(
+        systems.alone(), 0, 100, more=lambda t, _: 1e-5 * np.sin(4 * np.pi * 1.0027379 * t)
+    )
+    found = planets.search(systems.alone(), toas, min_period=0.3)
+    assert (found.candidates, found.steps[0].verdict) == ((), "backend")
+
+
 def test_quasi_periodic_noise_is_drawn_named_and_written_for_pint():
     mjds = np.sort(np.random.default_rng(0).uniform(48000, 51600, 250))
     toas = planets.simulate(systems.alone(**QUASI_PERIODIC), mjds, seed=1)

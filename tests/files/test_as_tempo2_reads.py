@@ -131,3 +131,9 @@ def test_real_pulsars_get_tempo2s_chi2(name, chi2):
 def test_a_circle_keeps_its_phase():
     model = planets.read_par(archives.files("utmost/J1909-3744")[0])
     assert model.OM.value == pytest.approx(156.028, abs=1e-3)
+
+
+def test_bt_has_no_shapiro_delay():
+    with pytest.warns(UserWarning, match="SINI is not carried"):
+        model = planets.read_par(archives.files("jodrell/J1903+0327")[0], as_planets=False)
+    assert model.BINARY.value == "BT"

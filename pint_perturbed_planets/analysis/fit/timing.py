@@ -157,7 +157,7 @@ class Timing:
         return self._linearised(data.noise, data.offered, data.mode, numbers=data.pulse_numbers)
 
     def after_a_step(self, data: Dataset) -> Dataset:
-        """The same, but with the columns and times that they had, which is several times quicker."""
+        """The same, with the columns and times that they had. That is several times quicker."""
         whole, residuals = self._residuals(data.pulse_numbers, "Offset" in data.names)
         direct = {
             name: (self.snapshot.values[name], x) for name, (_, x) in data.times.direct.items()

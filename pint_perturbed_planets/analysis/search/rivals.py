@@ -15,6 +15,8 @@ from .peaks import FAINT, NEARLY, Scan, Scanner
 
 #: So many sinusoids, of planets or of one orbit's harmonics, are set against a quasi-period.
 _MOST_LINES = 4
+#: Turns of the Earth in a day, against the stars and against the Sun.
+_DAILY = (1.00273791, 1.0)
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,13 @@ def not_in_every_toa(scanner: Scanner, scan: Scan, threshold: float) -> Rival | 
     if needless or scan.best.seen != EVERY_TOA:  # which is fitted first, and any orbit after it
         return confined(seen if needless else scan.best.seen)
     return None
+
+
+def of_the_telescope(frequency: float, span: float) -> Rival | None:
+    """Whatever depends on the hour angle or the time of day, as a receiver's polarisation does."""
+    if np.abs(frequency - np.outer(_DAILY, (1, 2, 3))).min() * span > 1:
+        return None
+    return Rival("backend", "a signal of the telescope: it keeps time with the Earth's rotation")
 
 
 def of_the_binary(host: Host, period: float, span: float) -> Rival | None:

@@ -21,7 +21,15 @@ from ..report.masses import SIGNIFICANT
 from .orbits import with_orbit, with_pulls, with_shapes, with_slow_orbit
 from .peaks import NEARLY, Scan, Scanner
 from .result import Step
-from .rivals import Rival, confined, gains, not_in_every_toa, of_the_binary, quasi_periodic
+from .rivals import (
+    Rival,
+    confined,
+    gains,
+    not_in_every_toa,
+    of_the_binary,
+    of_the_telescope,
+    quasi_periodic,
+)
 
 #: A search stops after so many signals that are no planets: its timing model is at fault.
 _MOST_RIVALS = 6
@@ -84,6 +92,7 @@ class Searcher:
         if significant := max(peak.chance, self.recount) < self.false_alarm:
             threshold = float(scan.alarms.threshold(self.false_alarm, np.array(peak.frequency)))
             rival = not_in_every_toa(scanner, scan, threshold)
+            rival = rival or of_the_telescope(peak.frequency, scanner.span)
             rival = rival or of_the_binary(self.host, peak.period, scanner.span)
         if self.data.mode == "auto":
             rival = rival or quasi_periodic(scanner, scan, self.false_alarm)

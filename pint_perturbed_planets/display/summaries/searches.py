@@ -20,7 +20,7 @@ _MEANINGS = {
     "quasi-periodic": "quasi-periodic spin noise",
     "binary": "the binary's",
     "DM": "a change of DM",
-    "backend": "seen by one backend alone",
+    "backend": "instrumental",
     "impossible orbit": "no possible orbit",
 }
 
