@@ -89,10 +89,17 @@ def height(sin_f: Real, cos_f: Real, h: Real, k: Real) -> tuple[Real, Real]:
 
 
 @kernel
-def heights(sin_f: Array, cos_f: Array, h: float, k: float) -> None:
-    """`height`, in place of sin F and cos F."""
-    for i in range(len(sin_f)):
-        sin_f[i], cos_f[i] = height(sin_f[i], cos_f[i], h, k)
+def heights(
+    t: Array, longitude: float, n: float, x: float, h: float, k: float, work: Array
+) -> None:
+    """x times `height` and its rate, at times `t`, in the last two of six rows of `work`."""
+    lam, hs, ks, p, sin_f, cos_f = work[0], work[1], work[2], work[3], work[4], work[5]
+    for i in range(len(t)):
+        lam[i], hs[i], ks[i] = longitude + n * t[i], h, k
+    _solve(lam, hs, ks, p, sin_f, cos_f)
+    for i in range(len(t)):
+        y, slope = height(sin_f[i], cos_f[i], h, k)
+        sin_f[i], cos_f[i] = x * y, x * n * slope
 
 
 def plane_state(a: Real, n: Real, lam: Real, h: Real, k: Real) -> tuple[Real, Real, Real, Real]:

@@ -27,7 +27,9 @@ _STATE = ("x", "y", "vx", "vy")
 
 def _orbits(system: System) -> list[JacobiOrbit]:
     """The formula depends on m0 only through the unit of length, so any value will do."""
-    return jacobi_orbits(replace(system, gm0=_GM0))
+    if "planar" not in vars(system):  # a system never changes
+        vars(system)["planar"] = jacobi_orbits(replace(system, gm0=_GM0))
+    return list(vars(system)["planar"])
 
 
 @inlined

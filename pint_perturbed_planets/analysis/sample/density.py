@@ -1,9 +1,8 @@
 """The posterior density, in coordinates that are easy to move in.
 
 A point has three parts. *Soft* coordinates are the inclinations, the nodes and the like, whose
-posterior may have any shape. The orbital elements follow them along a narrow valley, so they are
-counted from the floor of that valley, in their errors. That is a shear, with unit Jacobian: a poor
-guess at the floor slows the chain, but cannot bias it. Last come the sizes of the noise.
+posterior may have any shape. Next come the orbital elements, as offsets from their best values at
+that orientation, in units of their errors. Last come the sizes of the noise.
 """
 
 from __future__ import annotations
@@ -16,21 +15,17 @@ from typing import Any
 import numpy as np
 
 from ...inference.arrays import Array
-from ...inference.least_squares import Linearised
 from ...inference.likelihood import Marginal
-from ...inference.neighbours import Neighbours
 from ...timing.checks import ImpossibleSystem
 from ...timing.derived import mass_of
 from ...timing.keywords import is_node, is_orbital, is_tilt
 from ...timing.snapshot import DEGREE, Snapshot
 from ..fit.dataset import Dataset
 from ..fit.geometries import mirror_axis
-from ..fit.optimum import Optimum, linearised
+from ..fit.optimum import Optimum
 from .priors import OrientationPrior
+from .valley import Valley
 
-#: The floor is found when a step toward it would gain less than this in χ².
-_ON_THE_FLOOR = 30.0
-_MOST_STEPS = 4
 _REMEMBERED = 48
 
 
@@ -53,42 +48,16 @@ class Density:
         self._centre = self.vector(self.best)[~self.orbital]
         exact = self.best.dynamics == "NBODY"
         self._axis = mirror_axis(Optimum(self.best, moving)) if exact else None
-        self._problem = data.thinned(self.best)
         self._peaks = np.array([self.vector(fit.snapshot) for fit in fits])
         self._peaks[:, ~self.orbital] = self.folded(self._peaks[:, ~self.orbital])
-        self.fits = fits = [Optimum(self.snapshot(x), self.names) for x in self._peaks]
-        elements = [name for name in self.names if is_orbital(name)]
-        self._walls = [
-            linearised(self._problem, self._problem.at(x.snapshot), elements) for x in fits
-        ]
-        scales, covariance = self._walls[0].scales, self._walls[0].covariance(1.0)
-        self._root = scales[:, None] * np.linalg.cholesky(covariance / np.outer(scales, scales))
-        self._slopes = [
-            self._slope(fit, walls) for fit, walls in zip(fits, self._walls, strict=True)
-        ]
+        self.fits = [Optimum(self.snapshot(x), self.names) for x in self._peaks]
+        self.valley = Valley(data.thinned(self.best), self.names, self.snapshot, self._peaks)
         self._memory: OrderedDict[Any, Any] = OrderedDict()
-        self._floors: Neighbours | None = None
 
-    def learn_floor(self, floors: Array) -> None:
-        """Start each later descent from these parameters on the floor, which saves it steps."""
-        if len(floors) >= Neighbours.FEWEST:
-            self._floors = Neighbours(
-                self._features(floors[:, ~self.orbital]), floors[:, self.orbital]
-            )
-            self._memory.clear()
-
-    def _features(self, soft: Array) -> Array:
-        """What the floor follows smoothly: the masses, and the directions of the orbits."""
-        tilts, nodes = soft[..., self.tilts] * DEGREE, soft[..., self.nodes] * DEGREE
-        others = soft[..., ~(self.tilts | self.nodes)]
-        return np.concatenate(
-            [1 / np.sin(tilts), np.cos(tilts), np.cos(nodes), np.sin(nodes), others], axis=-1
-        )
-
-    def _slope(self, fit: Optimum, walls: Linearised) -> Array:
-        """How the floor moves with the soft coordinates, near one geometry."""
-        columns = self._problem.jacobian(self._problem.at(fit.snapshot), self.soft_names)
-        return -walls.step(columns, 1.0) * walls.scales[:, None]
+    def learn(self, floors: Array, likely: Array) -> None:
+        """See `Valley.learn`. It changes the coordinates, so it must come before the chain."""
+        self.valley.learn(floors, likely)
+        self._memory.clear()
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_memory": OrderedDict()}
@@ -148,11 +117,6 @@ class Density:
         each = self.tilts.sum() * np.log(DEGREE / 2) - self.nodes.sum() * np.log(360)
         return float(each + images * np.log(2))
 
-    @property
-    def log_volume(self) -> float:
-        """ln of the volume of orbital elements to one unit of their coordinates."""
-        return float(np.log(np.diag(self._root)).sum())
-
     def prior_draws(self, count: int, random: np.random.RandomState) -> Array:
         """Soft coordinates whose angles come from the prior."""
         own, points = [self.best.names(i) for i in self.best.massive], []
@@ -174,36 +138,18 @@ class Density:
 
     def floor(self, soft: Array) -> tuple[Array, float]:
         """The parameters on the valley's floor, and the χ² there under the best noise."""
-        return self._recall(("floor", soft.tobytes()), lambda: self._descend(soft))
+        return self._recall(("floor", soft.tobytes()), lambda: self.valley.floor(soft))
 
     def nearest(self, soft: Array) -> np.ndarray:
         """Which of `fits` is the nearest to each point."""
         gaps = np.abs(soft[..., None, :] - self._peaks[:, ~self.orbital])
         return np.where(self.nodes, np.minimum(gaps, 360 - gaps), gaps).sum(axis=-1).argmin(axis=-1)
 
-    def _descend(self, soft: Array) -> tuple[Array, float]:
-        near = int(self.nearest(soft))
-        x, walls = self._peaks[near].copy(), self._walls[near]
-        x[~self.orbital] = soft
-        x[self.orbital] += self._slopes[near] @ np.clip(
-            soft - self._peaks[near, ~self.orbital], -10, 10
-        )
-        if self._floors and (guess := self._floors.at(self._features(soft))) is not None:
-            x[self.orbital] = guess
-        for _ in range(_MOST_STEPS):
-            point = self._problem.at(self.snapshot(x))
-            step = walls.step(point.residuals, 1.0)
-            x[self.orbital] += step * walls.scales
-            chi2 = float(np.sum((point.residuals - walls.jacobian @ step) ** 2))
-            if point.chi2 - chi2 < _ON_THE_FLOOR or np.abs(step).max(initial=0.0) < 1e-3:
-                break
-        return x, chi2
-
     def physical(self, y: Array) -> Array:
         """The parameters at a point, followed by the sizes of the noise."""
         soft, elements, sizes = self.parts(y)
         x = self.floor(soft)[0].copy()
-        x[self.orbital] += self._root @ elements
+        x[self.orbital] += self.valley.section(soft).root @ elements
         return np.append(x, sizes)
 
     def point(self, values: Array) -> Array:
@@ -211,7 +157,7 @@ class Density:
         x, sizes = np.split(values, [len(self.names)])
         soft = self.folded(x[~self.orbital])
         gap = (x - self.floor(soft)[0])[self.orbital]
-        return np.concatenate([soft, np.linalg.solve(self._root, gap), sizes])
+        return np.concatenate([soft, np.linalg.solve(self.valley.section(soft).root, gap), sizes])
 
     def marginal(self, sizes: Array) -> Marginal | None:
         """The likelihood under noise of these sizes, or None outside their prior."""

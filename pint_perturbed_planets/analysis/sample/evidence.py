@@ -37,7 +37,7 @@ def log10_bayes_factor(
     weights += np.sum(elements**2, axis=1) / 2 - proposals.soft.log_density(soft)
     if not np.isfinite(total := logsumexp(weights)):
         return None
-    pulls = total - log(_DRAWS) + scale + density.log_volume
+    pulls = total - log(_DRAWS) + scale + density.valley.log_volume
     error = np.std(np.exp(weights - total)) * _DRAWS**0.5
     return float(pulls - _keplerian(density)) / log(10), float(error) / log(10)
 

@@ -25,8 +25,8 @@ _DEFENCE = 0.05
 #: Where every angle is fixed to so many degrees, the rest of the prior holds nothing.
 _NARROW = 1.0
 _PRIOR_DRAWS = 1500
-#: Points within this log-density of the best teach where the floor is.
-_IN_SIGHT = 25.0
+#: Points within this log-density of the best teach where the valley is, and its shape.
+_IN_SIGHT, _LIKELY = 25.0, 6.0
 
 Random = np.random.RandomState
 
@@ -96,8 +96,10 @@ def learn(density: Density, seed: int, runner: Runner) -> Proposals:
         nonlocal floors
         task, batches = partial(_soft_density, density), np.array_split(points, 4)
         found = np.vstack(runner.map("Surveying the geometry", task, batches))
-        floors = np.vstack([floors, found[found[:, 0] > found[:, 0].max() - _IN_SIGHT, 1:]])
-        density.learn_floor(floors)
+        near, likely = (
+            found[found[:, 0] > found[:, 0].max() - x, 1:] for x in (_IN_SIGHT, _LIKELY)
+        )
+        density.learn(floors := np.vstack([floors, near]), likely)
         return found[:, 0]
 
     mixture, pool = _adapt(first, of_the_geometry, random)
