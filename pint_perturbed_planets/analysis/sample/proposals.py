@@ -19,12 +19,14 @@ from ...timing.checks import ImpossibleSystem
 from ..fit.optimum import linearised
 from .density import Density
 
-_MOST_ROUNDS, _MOST_COMPONENTS = 10, 24
+_MOST_ROUNDS, _MOST_COMPONENTS = 12, 28
 #: The share of a proposal that stays as it began, so that no geometry is ever forgotten.
 _DEFENCE = 0.05
 #: Where every angle is fixed to so many degrees, the rest of the prior holds nothing.
 _NARROW = 1.0
 _PRIOR_DRAWS = 1500
+#: A leap draws the elements with one of these times their errors. The widest frees a stuck walker.
+_WIDTHS = (1.0, 1.0, 1.0, 1.0, 1.0, 1.5)
 #: Points within this log-density of the best teach where the valley is, and its shape.
 _IN_SIGHT, _LIKELY = 25.0, 6.0
 
@@ -49,15 +51,16 @@ class Proposals:
 
     def moves(self) -> list[tuple[emcee.moves.Move, float]]:
         """Leaps to anywhere in a guess, and strides from where a walker is."""
-        found = [(self._leap, 0.65), (self._stride, 0.15), (self._nudge, 0.05)]
+        found = [(self._leap, 0.65), (self._stride, 0.15), (self._nudge, 0.08)]
         found += [(self._noise_leap, 0.3), (self._noise_stride, 0.1)] * bool(self.noise)
         return [(emcee.moves.MHMove(move), weight) for move, weight in found]
 
     def _leap(self, now: Array, random: Random) -> tuple[Array, Array]:
         soft, elements, sizes = self.density.parts(now)
         new, fresh = self.soft.draw(len(now), random), random.standard_normal(elements.shape)
+        fresh *= random.choice(_WIDTHS, (len(now), 1))
         back = self.soft.log_density(soft) - self.soft.log_density(new)
-        return np.hstack([new, fresh, sizes]), back + np.sum(fresh**2 - elements**2, axis=1) / 2
+        return np.hstack([new, fresh, sizes]), back + _log_density(elements) - _log_density(fresh)
 
     def _stride(self, now: Array, random: Random) -> tuple[Array, Array]:
         soft, *rest = self.density.parts(now)
@@ -79,6 +82,12 @@ class Proposals:
         assert self.noise is not None
         *rest, sizes = self.density.parts(now)
         return np.hstack([*rest, sizes + self.noise.stride(len(now), random)]), np.zeros(len(now))
+
+
+def _log_density(elements: Array) -> Array:
+    """That of a leap's elements, up to a constant."""
+    squares = np.sum(elements**2, axis=1)
+    return logsumexp([-squares / 2 / x**2 - elements.shape[1] * np.log(x) for x in _WIDTHS], axis=0)
 
 
 def learn(density: Density, seed: int, runner: Runner) -> Proposals:
@@ -166,7 +175,7 @@ def _adapt(
         fitted = fitted.refitted(
             points, tempered(weights, count / 6), max(_MOST_COMPONENTS, len(first.shares))
         )
-        if effective(tempered(found - used[-1].log_density(drawn), 0)) > 0.6 * count:
+        if effective(tempered(found - used[-1].log_density(drawn), 0)) > 0.72 * count:
             break
     pool = points[random.choice(len(points), 200, p=tempered(weights, 0))]
     return fitted.beside(first, _DEFENCE), pool

@@ -23,7 +23,7 @@ from ..fit.problem import Problem
 _ON_THE_FLOOR = 10.0
 _MOST_STEPS = 4
 #: The valley's shape is found anew at this distance from where it is known, so often in a lesson.
-_APART, _MOST_NEW = 0.4, 5
+_APART, _MOST_NEW = 0.35, 10
 
 
 class Section(NamedTuple):
