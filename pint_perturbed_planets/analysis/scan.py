@@ -50,6 +50,11 @@ def scan(
         Where to run the fits. By default, in this process.
     progress
         Whether to show progress on standard error.
+
+    Returns
+    -------
+    Scan
+        χ² at each τ of the `grid`, and the refined `tau` and `fitter`.
     """
     if steps < 8:
         raise ValueError(f"steps is {steps}. The circle of τ needs 8 at least.")

@@ -67,7 +67,7 @@ def _single(draw: Callable[[Any], object], height: float = 4.2) -> Figure:
 
 
 def _residuals(fit: Fit) -> Figure:
-    red, outliers = fit.curves.red is not None, fit.noise.outliers
+    red, outliers = timing.hides_the_rest(fit.curves), fit.noise.outliers
     figure = _figure(3 + red, 1, 9, 2.8)
     before, after, *rest = figure.axes
     prefit = Curves.of(fit.fitter.model_init, fit.fitter.toas)
@@ -187,10 +187,10 @@ def _evolution(found: Any) -> Figure:
 OF_THE_RESIDUALS = (
     Plate(
         "residuals.png",
-        "Residuals by backend, before the fit and after it. Where there is red noise, the next "
-        "panel shows what is left under it. Crosses are outliers, drawn at the edge if they are "
-        "far off the scale. At the bottom each residual is divided by its error: a good fit has a "
-        "spread near 1, and no pattern.",
+        "Residuals by backend, before the fit and after it. Where correlated noise is large, the "
+        "next panel shows what is left under it. Crosses are outliers, drawn at the edge if they "
+        "are far off the scale. At the bottom each residual is divided by its error: a good fit "
+        "has a spread near 1, and no pattern.",
         _residuals,
     ),
     Plate(

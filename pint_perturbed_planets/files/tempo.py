@@ -27,6 +27,11 @@ def tempo_par(model: TimingModel) -> str:
     """The text of a TEMPO par file, for a model of up to three planets that do not interact.
 
     A warning names each thing that TEMPO cannot hold.
+
+    Returns
+    -------
+    str
+        The file, with ``BINARY BT1P`` or ``BT2P``.
     """
     component = component_of(model)
     snapshot = take(component)

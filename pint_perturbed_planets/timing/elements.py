@@ -141,6 +141,11 @@ def shortcut_derivative(model: TimingModel, times: Times, planet: int) -> u.Quan
         TOAs, a `Time`, or barycentric MJDs in TDB.
     planet
         The number of the planet whose ``MRATIO`` is varied.
+
+    Returns
+    -------
+    Quantity
+        The derivative at each time.
     """
     snapshot, system, t = prepared(model, times)
     _need_kmw(snapshot, "The paper's shortcut")

@@ -104,6 +104,11 @@ def switch_dynamics(model: TimingModel, dynamics: str) -> TimingModel:
         A ``BINARY PSRPLANETS`` model.
     dynamics
         ``KMW``, ``NBODY`` or ``KEPLER``.
+
+    Returns
+    -------
+    TimingModel
+        The copy, which should be fitted again.
     """
     old = component_of(model)
     before = take(old)
@@ -140,6 +145,11 @@ def put_first(model: TimingModel, planet: int) -> TimingModel:
     """A copy of the model in which this planet and the first have swapped numbers.
 
     pintk, polycos and ``orbital_phase`` fold on the first planet. No delay changes.
+
+    Returns
+    -------
+    TimingModel
+        The copy.
     """
     indices = take(component_of(model)).indices
     if planet not in indices:

@@ -13,22 +13,24 @@ from ...inference.arrays import Array, Rows, by_row
 from ...inference.likelihood import Design
 from ...inference.null_model import NullModel
 
-_MOST_PARTS, _CUTS = 8, 12
+_MOST_PARTS, _CUTS, _PHASE_BINS, _MOST_GROUPS = 8, 12, 10, 5
+#: Radio bands part where the frequency jumps by this share.
+_GAP = 0.14
 #: Each part should see the signal at about this Δχ², and hold a whole orbit.
 _EACH = 12.0
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """One candidate's signal in the TOAs that are kept. Delays are in seconds.
+    """One candidate's signal. Delays are in seconds.
 
     Attributes
     ----------
-    phases, signal, residuals, errors, radio
-        For each TOA: its orbital phase, the orbit's delay, what the fit and the correlated noise
-        leave, its error, and its frequency in MHz.
-    backends
-        The TOAs of each.
+    curve
+        A row for each TOA: its orbital phase, and the orbit's delay.
+    by_backend, by_band
+        For the groups of TOAs with most weight, a row for each bin of phase: that phase, the delay
+        there, and its error. The errors allow for what the timing model and the noise absorb.
     parts
         A row for each stretch of time: its MJD, the amplitude there over the whole set's, the
         lead in radians, and the error of each.
@@ -36,12 +38,9 @@ class Evidence:
         A row for each of some MJDs: that, and the orbit's Δχ² in the TOAs up to it.
     """
 
-    phases: Array
-    signal: Array
-    residuals: Array
-    errors: Array
-    radio: Array
-    backends: Mapping[str, Rows]
+    curve: Array
+    by_backend: Mapping[str, Array]
+    by_band: Mapping[str, Array]
     parts: Array
     growth: Array
 
@@ -56,9 +55,8 @@ def evidence_of(
     backends: Mapping[str, Rows],
 ) -> Evidence:
     """`null` lacks the orbit, whose delay in its rows is `signal`. `t` are the orbit's times."""
-    count, rows = len(t), np.flatnonzero(null.noise.kept[: len(t)])
+    count = len(t)
     phases, weights = planet.longitude + planet.n * t, null.marginal.white.root[:count] ** 2
-    left = null.marginal.solve(null.residuals - signal)[rows] / weights[rows]
     order = np.argsort(mjds)
     shares = np.cumsum(weights[order]) / weights.sum()
     whole = null.gain(signal[:, None])
@@ -66,12 +64,38 @@ def evidence_of(
     marks = (shares + np.arange(1, count + 1) / count) / 2  # by weight and by number alike
     edges = mjds[order][np.searchsorted(marks, np.arange(1, pieces) / pieces)]
     ahead = np.pad(planet.x * np.cos(phases), (0, len(signal) - count))
+    curve = np.column_stack([phases / tau % 1, signal[:count]])
+    left = replace(null, residuals=null.residuals - signal)
     return Evidence(
-        (phases / tau % 1)[rows], signal[rows], left, weights[rows] ** -0.5, radio[rows],
-        {name: np.flatnonzero(np.isin(rows, own)) for name, own in backends.items()},
+        curve, _folds(left, curve, backends), _folds(left, curve, _bands(radio)),
         _parts(null, np.column_stack([signal, ahead]), mjds, np.searchsorted(edges, mjds)),
         _growth(null, signal, mjds),
     )  # fmt: skip
+
+
+def _bands(radio: Array) -> dict[str, Rows]:
+    order = np.argsort(radio)
+    steps = np.diff(np.log(np.minimum(radio[order], 1e9)))
+    bands = np.split(order, 1 + np.flatnonzero(steps > _GAP))
+    return {f"{np.median(radio[rows]):.0f} MHz": rows for rows in bands}
+
+
+def _folds(left: NullModel, curve: Array, groups: Mapping[str, Rows]) -> dict[str, Array]:
+    """Each bin is the orbit's delay, and then the offset that its TOAs alone would ask for."""
+    weights, found = left.marginal.white.root**2, {}
+    bins = (curve[:, 0] * _PHASE_BINS).astype(int)
+    for name in sorted(groups, key=lambda name: -weights[groups[name]].sum())[:_MOST_GROUPS]:
+        rows, members = groups[name], np.zeros((len(weights), _PHASE_BINS))
+        members[rows, bins[rows]] = 1.0
+        members = members[:, weights @ members > 0]
+        seen = left.marginal.project(members)
+        precision = np.sum(seen**2, axis=0) + 1e-100
+        shares = by_row(weights, members)[: len(curve)] / (weights @ members)
+        phase, delay = curve.T @ shares
+        found[name] = np.column_stack(
+            [phase, delay + left.whitened @ seen / precision, precision**-0.5]
+        )
+    return found
 
 
 def _parts(null: NullModel, columns: Array, mjds: Array, part: np.ndarray) -> Array:

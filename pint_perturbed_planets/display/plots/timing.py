@@ -59,7 +59,7 @@ def residuals(model: TimingModel, toas: TOAs, ax: Axes | None = None) -> Axes:
 def against_time(
     ax: Axes, curves: Curves, outliers: Sequence[Outlier] = (), label: str = "Residual"
 ) -> Axes:
-    """`residuals`, with outliers marked where no red noise hides them."""
+    """`residuals`, with outliers marked unless correlated noise hides them."""
     scale, unit = unit_for(curves.residuals)
     entries = _by_backend(ax, curves, curves.mjds, curves.residuals, curves.errors, scale)
     if curves.red is not None:
@@ -67,7 +67,7 @@ def against_time(
         (line,) = ax.plot(curves.mjds[order], curves.red[order] * scale, "k", linewidth=1.2)
         entries.append((line, "red noise"))
     _limit(ax, curves.residuals * scale, curves.errors * scale)
-    _finish(ax, entries + _marks(ax, outliers if curves.red is None else (), scale))
+    _finish(ax, entries + _marks(ax, () if hides_the_rest(curves) else outliers, scale))
     ax.set(xlabel="MJD", ylabel=f"{label} ({unit})")
     title(
         ax,
@@ -86,6 +86,11 @@ def under_the_noise(ax: Axes, curves: Curves, outliers: Sequence[Outlier]) -> No
     ax.set(xlabel="MJD", ylabel=f"Less the noise ({unit})")
     rms = _rms(curves, curves.white) * scale
     title(ax, curves.model, f"without the correlated noise, weighted rms {rms:.3g} {unit}")
+
+
+def hides_the_rest(curves: Curves) -> bool:
+    """Whether the correlated noise is so large that what lies under it needs a plot of its own."""
+    return _rms(curves, curves.white) < 0.8 * _rms(curves, curves.residuals)
 
 
 def _rms(curves: Curves, values: Array) -> float:
