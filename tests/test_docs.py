@@ -73,4 +73,4 @@ def test_links(name):
         assert page.exists(), target
         if heading:
             titles = re.findall(r"(?m)^#+ (.*)", page.read_text(encoding="utf-8"))
-            assert heading in [re.sub(r"[^\w ]", "", t).lower().replace(" ", "-") for t in titles]
+            assert heading in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]

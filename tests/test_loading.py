@@ -97,6 +97,7 @@ def test_a_read_only_install_compiles_says_so_and_works(python, tmp_path, files,
     assert "compiling" in done.stderr
 
 
+@pytest.mark.thorough
 def test_kernels_are_kept_on_disk(python, tmp_path, files):
     runs = [python(DELAY, str(files / "kepler.par"), NUMBA_CACHE_DIR=str(tmp_path)) for _ in "12"]
     assert ["compiling" in done.stderr for done in runs] == [True, False]

@@ -96,6 +96,7 @@ def check_keys(words, release, capsys):
     assert set(old["files"]) <= set(new["files"])
 
 
+@pytest.mark.thorough
 def test_a_chain_resumes_with_its_first_steps_intact(release, inside, tmp_path, capsys):
     *arguments, _ = next(words for words in inside if words[0] == "sample")
     (stored,) = release.glob("*.h5")

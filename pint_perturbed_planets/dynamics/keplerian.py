@@ -40,11 +40,18 @@ def emission_delay(planet: Planet, t: Array) -> tuple[Real, Real]:
     """The delay of a pulse emitted at `t`, and the orbital speed v/c along the line of sight."""
     orbit = (planet.period, planet.x, planet.longitude, planet.h, planet.k)
     if planet.drift is None and not any(isinstance(x, Jet) for x in orbit):  # the usual case
-        work, numbers = (
-            np.empty((6, len(t))),
-            (planet.longitude, planet.n, planet.x, planet.h, planet.k),
+        longitude, n, x, h, k = map(
+            float, (planet.longitude, planet.n, planet.x, planet.h, planet.k)
         )
-        heights(np.ascontiguousarray(t, dtype=float), *map(float, numbers), work)
+        heights(
+            np.ascontiguousarray(t, dtype=float),
+            longitude,
+            n,
+            x,
+            h,
+            k,
+            work := np.empty((6, len(t))),
+        )
         return work[4], work[5] * (1 / DAY)
     now = advanced(planet, t)
     sin_f, cos_f = eccentric_longitude(now.longitude, now.h, now.k)

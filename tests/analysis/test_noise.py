@@ -55,6 +55,7 @@ def test_the_likelihood_is_pints():
 
 
 @pytest.mark.parametrize("kind", EXPECTED)
+@pytest.mark.thorough
 def test_each_kind_is_found_and_the_masses_are_true(kind):
     truth = systems.fittable("NBODY")
     found = planets.report(
@@ -196,6 +197,7 @@ def test_simulate_draws_each_kind(names):
     assert Residuals(toas, systems.alone()).chi2 / len(toas) > 3
 
 
+@pytest.mark.thorough
 def test_the_published_noise_of_a_real_pulsar_is_recovered():
     found = planets.fit(*noisy.nanograv("J1453+1902", noise=False), noise="auto")
     (factor,) = (found.model[name] for name, x in found.model.EFACs.items() if "L-wide" in x[1][0])

@@ -52,6 +52,7 @@ def test_a_weak_mass_follows_the_isotropic_prior():
 
 
 @pytest.mark.filterwarnings("ignore:The chain has not converged")
+@pytest.mark.thorough
 def test_an_interrupted_run_resumes(tmp_path, observed, monkeypatch):
     model = systems.b1257("NBODY", ["KIN_2", "PB_2"])
     options = {"max_steps": 100, "effective_samples": 10**6}

@@ -111,6 +111,7 @@ def test_an_undetected_mass_gets_an_upper_limit(quiet):
     assert "not detected" in " ".join(report.notes)
 
 
+@pytest.mark.thorough
 def test_it_says_when_a_fit_is_unfinished_or_poor(observed):
     assert "has not converged" in notes(WLSFitter(observed, systems.fittable("NBODY", KIN_2=60)))
     assert "The fit is poor" in notes(planets.fit(systems.fittable("KEPLER"), observed))

@@ -152,6 +152,7 @@ def test_a_period_near_a_year_gets_a_note():
 
 
 @pytest.mark.skipif(not HAS_BINARY2, reason="needs PINT 1.1.8")
+@pytest.mark.thorough
 def test_a_binarys_planet_is_written_as_binary2():
     outer = {f"{name}_2": x for name, x in ORBIT.items()}
     truth = systems.alone(**systems.HOST, BINARY2="BT", **outer)
@@ -162,6 +163,7 @@ def test_a_binarys_planet_is_written_as_binary2():
     assert abs(model.A1_2.value - 2e-4) < 3 * model.A1_2.uncertainty_value < 5e-7
 
 
+@pytest.mark.thorough
 def test_a_real_pulsar_has_no_planet():
     """The peak and the error are those that an independent least-squares fit gives."""
     found = planets.search(*noisy.nanograv("J1453+1902"), min_period=2 * u.day, noise="par")

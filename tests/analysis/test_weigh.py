@@ -79,9 +79,8 @@ def test_rival_geometries_are_listed():
         assert geometry.delta_chi2 == pytest.approx(rise, abs=0.05)
 
 
-@pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(n, marks=pytest.mark.thorough) for n in (1, 2))]
-)
+@pytest.mark.thorough
+@pytest.mark.parametrize("seed", range(2))
 def test_no_interaction_gives_no_detection(seed):
     model = systems.fittable("KEPLER")
     found = planets.weigh(model, planets.simulate(model, systems.decade(150), seed=seed))

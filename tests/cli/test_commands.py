@@ -62,6 +62,7 @@ def test_fit_writes_the_post_fit_file_and_overwrites_nothing(run, files, fitted,
     assert (run(*arguments, "--overwrite")[0], written.read_text() != "precious") == (0, True)
 
 
+@pytest.mark.thorough
 def test_scan_takes_a_tempo_file(answer, files):
     (par,) = answer("convert", files / "kepler.par", "--to", "bt2p")["files"]
     found = answer("scan", par, files / "toas.tim", "--steps", 18, "--jobs", 2)
@@ -71,6 +72,7 @@ def test_scan_takes_a_tempo_file(answer, files):
     assert any(name.endswith("tau.png") for name in found["files"])
 
 
+@pytest.mark.thorough
 def test_simulate_then_weigh_with_no_detection(answer, files):
     (tim,) = answer("simulate", files / "kepler.par", "--tim", files / "toas.tim")["files"]
     found = answer("weigh", files / "kepler.par", tim, "--pulsar-mass", 1.6, "--jobs", 1)
@@ -94,6 +96,7 @@ def test_simulate_on_a_cadence(answer, files, tmp_path):
     ]
 
 
+@pytest.mark.thorough
 def test_sample_warns_of_a_short_chain(answer, files, tmp_path):
     (tmp_path / "a.par").write_text(systems.par("NBODY", ["KIN_2", "KIN_3"]))
     found = answer("sample", tmp_path / "a.par", files / "toas.tim", "--max-steps", 10)

@@ -59,6 +59,7 @@ def test_the_page_in_chromium(tmp_path, capsys):
     assert [url for url in requests if not url.startswith("data:")] == [address]
 
 
+@pytest.mark.thorough
 def test_a_survey_of_a_thousand_sorts_and_leads_to_each_pulsars_evidence(tmp_path):
     browser = shutil.which("chromium") or shutil.which("chromium-browser")
     systems.needs(browser, "Chromium")

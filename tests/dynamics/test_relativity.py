@@ -21,6 +21,7 @@ def from_earth(model, count=200):
 
 
 @pytest.mark.parametrize(("name", "limit"), [("J0337+1715", 5e-9), ("B1257+12", 1e-9)])
+@pytest.mark.thorough
 def test_the_roemer_delay_is_reboundxs(name, limit):
     assert zoo.error_against_reboundx(name) < limit
 
@@ -31,6 +32,7 @@ def test_a_newtonian_file_still_counts_the_turns(epochs):
     assert 1e-6 < np.ptp(change) < 2.73e-3 / 8
 
 
+@pytest.mark.thorough
 def test_one_companion_is_ddgr():
     orbit = {"PB": 3.1, "A1": 6.0, "T0": 49750.2, "ECC": 0.3, "OM": 70}
     theirs = systems.PULSAR | {"BINARY": "DDGR", "MTOT": 2.3, "M2": 0.9} | orbit

@@ -38,7 +38,7 @@ def test_a_failed_download_says_which_file_to_get(cause, tmp_path, monkeypatch):
 def test_each_archive_pairs_up_as_it_is_published(name, count):
     pairs = pairs_in(archives.folder(name))
     assert sum(not pair.reason for pair in pairs) == count
-    assert [pair.name for pair in pairs if pair.reason] == ["J1751-withoutBON128"] * (
+    assert [pair.name for pair in pairs if pair.reason] == ["J1751-2857_J1751-withoutBON128"] * (
         name == "epta"
     )
 

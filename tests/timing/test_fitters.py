@@ -17,6 +17,7 @@ from tests import systems
 @pytest.mark.parametrize(
     "case", [*(pytest.param(case, marks=pytest.mark.thorough) for case in "abc"), "d"]
 )
+@pytest.mark.thorough
 def test_table_1(case):
     (inner, outer, node), true, paper = systems.TABLE_1[case]
     truth = systems.b1257("NBODY", KIN_2=inner, KIN_3=outer, KOM_3=node)
@@ -85,6 +86,7 @@ def injected(wideband):
         pytest.param("WidebandDownhillFitter", marks=pytest.mark.thorough),
     ],
 )
+@pytest.mark.thorough
 def test_planets_injected_into_real_toas_are_recovered(name):
     truth, toas = injected("Wideband" in name)
     model = deepcopy(truth)
@@ -100,6 +102,7 @@ def test_planets_injected_into_real_toas_are_recovered(name):
 
 
 @pytest.mark.parametrize("wideband", [False, pytest.param(True, marks=pytest.mark.thorough)])
+@pytest.mark.thorough
 def test_the_likelihood_is_pints_chi2_under_the_noise_model(wideband):
     truth, toas = injected(wideband)
     likelihood, model = planets.Likelihood(truth, toas), deepcopy(truth)

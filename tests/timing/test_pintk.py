@@ -27,6 +27,7 @@ def after_pintk(model, tim, folder):
     return get_model(folder / "out.par")
 
 
+@pytest.mark.thorough
 def test_stock_pintk(files, fitted, tmp_path):
     model = systems.fittable("NBODY", KIN_2=60, KIN_3=55)
     written = after_pintk(model, files / "toas.tim", tmp_path)

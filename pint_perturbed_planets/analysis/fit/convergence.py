@@ -111,7 +111,7 @@ def check_phase(data: Dataset, fit: Optimum) -> None:
     if (turns := turns_rms(data, fit)) < LOST_PHASE or _is_smooth(data, fit):
         return
     stated = data.under(data.offered).problem
-    odds = log_odds(data.null_model(fit), data.times.count, data.turn)
+    odds = log_odds(data.null_model(Optimum(fit.snapshot, ())), data.times.count, data.turn)
     if not (stated.at(fit.snapshot).chi2 < 3 * stated.dof or odds > CONNECTED):
         raise ConvergenceFailure(
             f"The fit has lost count of the pulsar's turns: its rms is {turns:.2f} of a pulse "

@@ -101,7 +101,7 @@ class Valley:
     def floor(self, soft: Array) -> tuple[Array, float]:
         """The parameters on the floor, and χ² there."""
         (x, walls, _, slope), orbital = self.section(soft), self._orbital
-        guess = self._floors and self._floors.at(self._features(soft))
+        guess = self._floors.at(self._features(soft)) if self._floors else None
         if guess is None:
             guess = x[orbital] + slope @ np.clip(soft - x[~orbital], -10, 10)
         x = np.empty(len(x))
