@@ -14,9 +14,7 @@ from reference import oracle
 from tests import systems
 
 
-@pytest.mark.parametrize(
-    "case", [*(pytest.param(case, marks=pytest.mark.thorough) for case in "abc"), "d"]
-)
+@pytest.mark.parametrize("case", "abcd")
 @pytest.mark.thorough
 def test_table_1(case):
     (inner, outer, node), true, paper = systems.TABLE_1[case]
@@ -79,11 +77,11 @@ def injected(wideband):
     "name",
     [
         "DownhillGLSFitter",
-        pytest.param("WLSFitter", marks=pytest.mark.thorough),
-        pytest.param("DownhillWLSFitter", marks=pytest.mark.thorough),
-        pytest.param("GLSFitter", marks=pytest.mark.thorough),
-        pytest.param("WidebandTOAFitter", marks=pytest.mark.thorough),
-        pytest.param("WidebandDownhillFitter", marks=pytest.mark.thorough),
+        "WLSFitter",
+        "DownhillWLSFitter",
+        "GLSFitter",
+        "WidebandTOAFitter",
+        "WidebandDownhillFitter",
     ],
 )
 @pytest.mark.thorough
@@ -101,7 +99,7 @@ def test_planets_injected_into_real_toas_are_recovered(name):
     assert report.planet(2).mass.error < 0.05 * report.planet(2).mass.value
 
 
-@pytest.mark.parametrize("wideband", [False, pytest.param(True, marks=pytest.mark.thorough)])
+@pytest.mark.parametrize("wideband", [False, True])
 @pytest.mark.thorough
 def test_the_likelihood_is_pints_chi2_under_the_noise_model(wideband):
     truth, toas = injected(wideband)

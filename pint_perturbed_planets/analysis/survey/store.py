@@ -57,9 +57,8 @@ class Store:
         self.folder.mkdir(parents=True, exist_ok=True)
         texts = {**texts, "json": json.dumps({**answer, "key": key, "stored": list(texts)})}
         contents = {kind: text.encode(errors="replace") for kind, text in texts.items()}
-        before = [checksum(self.path(name, kind)) for kind in _KINDS]
         with self._ledger(name).open("a") as ledger:
-            print(*before, *(sha256(x).hexdigest() for x in contents.values()), file=ledger)
+            print(*(sha256(x).hexdigest() for x in contents.values()), file=ledger)
         for kind in _KINDS:
             if kind in contents:
                 write_whole(self.path(name, kind), contents[kind])
