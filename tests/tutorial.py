@@ -26,7 +26,8 @@ def run(commands, folder):
         stdout=subprocess.PIPE, check=True,
     )  # fmt: skip
     paragraphs = done.stdout.strip().split("\n\n")
-    return "\n\n".join(x for x in paragraphs if not x.startswith(_LEFT_OUT)) + "\n"
+    left_out = (*_LEFT_OUT, *["* "] * ("sample" in commands))  # its notes repeat the others'
+    return "\n\n".join(x for x in paragraphs if not x.startswith(left_out)) + "\n"
 
 
 def main():

@@ -8,13 +8,14 @@ import astropy.units as u
 import numpy as np
 
 from ...dynamics.stability import unstable_pairs
+from ...inference.noise.selection import earned
 from ...inference.parallel import Runner
 from ...timing.editing import next_planet
 from ...timing.host import Host, reference_period
 from ...timing.sinusoids import EVERY_TOA, add_sinusoid
 from ..fit.convergence import converge
 from ..fit.dataset import Dataset
-from ..fit.optimum import Optimum, propagation
+from ..fit.optimum import Optimum, minimise, propagation
 from ..fit.orientation import oriented
 from ..fit.timing import Timing
 from ..report.masses import SIGNIFICANT
@@ -118,12 +119,14 @@ class Searcher:
     def _absorb(self, rival: Rival, period: float) -> None:
         """Fit the rival from now on, so that it hides no planet."""
         self.timing.notes.append(f"The signal at {period:.5g} d is no planet, but {rival.meaning}.")
-        if rival.noise:
-            data = self.data.offering(rival.noise)
+        if rival.noise:  # which is fitted already
+            null = self.data.null_model(self.fit).under(rival.noise)
+            self.data = self.data.offering(earned(null).noise)
+            self.fit = minimise(self.data.problem, self.fit.snapshot, self.fit.names)
         else:
             names = add_sinusoid(self.timing.model, period, rival.seen)
             data = self.data.beside(self.timing.columns(names), names)
-        self.data, self.fit = data.polished(self.fit)
+            self.data, self.fit = data.polished(self.fit)
 
     def _accept(self, scan: Scan) -> Rival | None:
         """Give the fit an orbit at the best peak, unless that is no possible orbit."""

@@ -18,6 +18,8 @@ from .terms import Noise, Term
 _ROUNDS = 5
 #: A term that lowers the deviance by less than this is no guide to its own values.
 _USEFUL = 3.0
+#: One that lowers it by less than this can go with no new fit of the others.
+_IDLE = 0.5
 
 
 def refitted(fit: NullModel, extend: bool = False) -> NullModel:
@@ -105,7 +107,7 @@ def earned(fit: NullModel) -> NullModel:
         term = fit.noise.terms[index]
         if worth[index] < 4 * term.price:
             trial = fit.under(fit.noise.having(index, _reset(term)))
-            trial = trial if term.values == term.stated else optimise(trial)
+            trial = trial if trial.deviance < fit.deviance + _IDLE else optimise(trial)
             fit = trial if trial.deviance < fit.deviance + term.price else fit
     left = [term for term in fit.noise.terms if term.optional and any(term.free)]
     if left:
