@@ -59,8 +59,11 @@ class Times:
 
     def tie(self, snapshot: Snapshot) -> Snapshot:
         """The snapshot in which each `tied` parameter has its value."""
-        values = {name: snapshot.values.get(other, 0.0) for name, other in self.tied.items()}
-        return snapshot.having(values) if values else snapshot
+        if not self.tied or snapshot.dynamics == "KEPLER":
+            return snapshot
+        return snapshot.having(
+            {x: snapshot.values.get(other, 0.0) for x, other in self.tied.items()}
+        )
 
     def evaluate(self, snapshot: Snapshot) -> Evaluation:
         """The planets at these times. An impossible system raises `ImpossibleSystem`."""

@@ -35,8 +35,8 @@ def flattened(data: Dataset, fit: Optimum, planets: Sequence[int]) -> tuple[Data
 def flat_fit(data: Dataset, start: Optimum, planets: Sequence[int]) -> Optimum | None:
     """The best from several inclinations, on data that are `flattened`."""
     problem, tilt, ends = data.thinned(start.snapshot), names_of(planets[0]).tilt, []
-    own = [start.snapshot.values[tilt]] if tilt in start.snapshot.values else []
-    for angle in (*(min(x, 180 - x, 85.0) for x in own), *_STARTS):
+    own = start.snapshot.values[tilt]
+    for angle in dict.fromkeys((min(own, 180 - own, 85.0), *_STARTS)):
         with suppress(ImpossibleSystem):
             snapshot = start.snapshot.having({tilt: angle})
             ends.append(minimise(problem, snapshot, start.names, 15, 0.01, share=1e-3))
@@ -56,7 +56,8 @@ class Coplanar:
         """From an ``NBODY`` fit, or its orbits alone. It is None if no flat system survives."""
         tilt, fit = names_of(planets[0]).tilt, with_orbits_free(fit, planets)
         orbits = tuple(filter(is_orbital, fit.names))
-        start = Optimum(replace(fit.snapshot, dynamics="NBODY"), (*orbits, tilt))
+        exact = replace(fit.snapshot, dynamics="NBODY")
+        start = Optimum(exact.having({tilt: exact.values.get(tilt, _STARTS[0])}), (*orbits, tilt))
         data, start = flattened(data, start, planets)
         if (best := flat_fit(data, start, planets)) is None:
             return None
