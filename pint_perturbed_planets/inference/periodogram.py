@@ -12,7 +12,7 @@ marginal likelihood. Under fixed noise z is the usual Δχ². Under white noise 
 
 from __future__ import annotations
 
-from functools import cached_property
+from copy import copy
 
 import numpy as np
 
@@ -43,13 +43,23 @@ class Periodogram:
         self.anchors: list[NullModel] = [*(beside.anchors if beside else ()), anchor]
         self._spreads: list[Spread] = [*(beside._spreads if beside else ()), *spreads_of(anchor)]
         self.scale = Scale.of(self.anchors[0])
-        #: χ₀² and the log-determinant of each level, as columns.
+        self._gather()
+
+    def _gather(self) -> None:
+        """χ₀² and the log-determinant of each level, as columns."""
         self.chi2, self.log_det = (
             np.concatenate([getattr(x, name) for x in self._spreads])[:, None]
             for name in ("chi2", "log_det")
         )
 
-    @cached_property
+    def for_any_signal(self) -> Periodogram:
+        """The same statistic, as it would be if a signal had moved the null model's noise."""
+        twin = copy(self)
+        twin._spreads = [spread.for_any_signal() for spread in self._spreads]
+        twin._gather()
+        return twin
+
+    @property
     def likeliest(self) -> int:
         """The level that suits the residuals best."""
         return int(np.argmin(self.log_det + self.scale.deviance(self.chi2)))
@@ -65,13 +75,13 @@ class Periodogram:
             found.append(np.concatenate([x.moments(columns) for x in self._spreads], axis=1))
         return Moments(*np.concatenate(found, axis=2)).regular()
 
-    def ratio(self, moments: Moments, without: Array, with_wave: Array) -> Array:
-        """z, from χ₀² and χ₁² at each level and frequency."""
-        weights = self.log_det + np.log(moments.determinant)
-        null, signal = (
-            _soft_minimum(weights + self.scale.deviance(x)) for x in (without, with_wave)
-        )
-        return null - signal
+    def weights(self, moments: Moments) -> Array:
+        """-2 ln of w and of each level's normalisation."""
+        return self.log_det + np.log(moments.determinant)
+
+    def summed(self, weights: Array, chi2: Array) -> Array:
+        """-2 ln Σ w L, from χ² at each level and frequency."""
+        return _soft_minimum(weights + self.scale.deviance(chi2))
 
     def left(self, moments: Moments) -> Array:
         """χ₁²."""
@@ -80,7 +90,8 @@ class Periodogram:
     def __call__(self, frequencies: Array, response: Array) -> Array:
         """z of signals that each row shows in proportion to its `response`."""
         moments = self.moments(frequencies, response)
-        return self.ratio(moments, self.chi2, self.left(moments))
+        weights = self.weights(moments)
+        return self.summed(weights, self.chi2) - self.summed(weights, self.left(moments))
 
     def refined(
         self, frequencies: Array, response: Array, band: tuple[float, float]

@@ -11,7 +11,11 @@ from .arrays import Array
 from .periodogram import Periodogram
 
 CONFIDENCE = 0.95
-_PHASES = (np.arange(8) + 0.5) * np.pi / 16
+#: A null model that is fitted to a signal also moves its EQUADs and its slope, which the spread holds
+#: still. Those take up this share more than the spread does, and at most so much of z.
+_FURTHER, _MOST_FURTHER = 0.3, 8.0
+#: From the phase that the TOAs see best. Their mirror images are evenly spaced.
+_PHASES = np.array([1, 5, 9, 13]) * np.pi / 16
 
 
 def _least(enough: Callable[[Array], Array], low: Array, high: Array, steps: int) -> Array:
@@ -31,24 +35,29 @@ def detectable(
     itself says how large a measured sinusoid must be to reach its threshold. The true one must be
     larger by enough that the noise takes it below that only 5% of the time.
     """
+    periodogram = periodogram.for_any_signal()
     moments, best = periodogram.moments(frequencies, response), periodogram.likeliest
-    left, size = periodogram.left(moments), moments.cc + moments.ss
-    variance = periodogram.scale.factor(periodogram.chi2[best])
-    shares = variance * size / size[best]
+    left, variance = periodogram.left(moments), periodogram.scale.factor(periodogram.chi2[best])
+    mean, half = (moments.cc + moments.ss) / 2, (moments.cc - moments.ss) / 2
+    axis, split = np.arctan2(moments.cs[best], half[best]), np.hypot(moments.cs[best], half[best])
+    weights = periodogram.weights(moments)
+    with_wave = periodogram.summed(weights, left)
+    by_phase, radius = np.empty((2, len(_PHASES), len(frequencies)))
+    for n, angle in enumerate(axis + 2 * _PHASES[:, None]):
+        size = np.maximum(mean + half * np.cos(angle) + moments.cs * np.sin(angle), 1e-10 * mean)
 
-    def passes(delta_chi2: Array) -> Array:
-        return periodogram.ratio(moments, left + delta_chi2 * shares, left) > thresholds
+        def passes(delta_chi2: Array, shares: Array = variance * size / size[best]) -> Array:
+            z = periodogram.summed(weights, left + delta_chi2 * shares) - with_wave
+            return z - np.clip(_FURTHER * (delta_chi2 - z), 0, _MOST_FURTHER) > thresholds
 
-    needed = _least(passes, thresholds / 4, 1e8 * thresholds, 12)
-    split = np.hypot(moments.cc[best] - moments.ss[best], 2 * moments.cs[best])
-    extremes = np.array([size[best] + split, size[best] - split]) / (2 * variance)
-    by_phase = np.sqrt(np.array([np.cos(_PHASES) ** 2, np.sin(_PHASES) ** 2]).T @ extremes)
-    radius = np.sqrt(np.maximum(needed - 1, 1))
+        radius[n] = np.sqrt(
+            np.maximum(_least(passes, thresholds / 4, 1e10 * thresholds, 11) - 1, 1)
+        )
+        by_phase[n] = np.sqrt(size[best] / variance)
 
     def is_found(amplitude: Array) -> Array:
         return ndtr(amplitude * by_phase - radius).mean(axis=0) >= CONFIDENCE
 
-    amplitude = _least(
-        is_found, radius / by_phase.max(axis=0), (radius + 2) / by_phase.min(axis=0), 14
-    )
-    return amplitude, np.sqrt(np.mean(1 / extremes, axis=0))
+    ends = (radius / by_phase).min(axis=0), ((radius + 2) / by_phase).max(axis=0)
+    extremes = np.array([mean[best] + split, mean[best] - split]) / variance
+    return _least(is_found, *ends, 14), np.sqrt(np.mean(1 / extremes, axis=0))

@@ -8,6 +8,7 @@ and adds Σ ln(1 + λs²) to the log-determinant. No level needs a new factorisa
 from __future__ import annotations
 
 from collections import defaultdict
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from .null_model import NullModel
 
 #: ln λ about its best value: fine where the likelihood peaks, and out to the strongest signals.
 _LEVELS = 0.35 * np.sinh(0.36 * np.arange(-14.0, 15))
+_EVEN_LEVELS = np.arange(-2.4, 44.0, 0.8)
 #: Where the best ln λ is sought, from that at which the strongest mode equals the other noise.
 _SOUGHT = np.arange(0.0, 60.0, 0.15)
 #: The deviance that it costs to doubt the errors of a par file: odds of one in two thousand.
@@ -98,27 +100,38 @@ class Spread:
     """The levels of one `Family`, added to a null model that lacks it. With none, that model."""
 
     def __init__(self, rest: NullModel, family: Family | None = None) -> None:
-        self._rest, self._rays = rest, list[tuple[Array, Array, Array]]()
-        self._outside = rest.whitened
-        self.chi2, self.log_det = np.array([rest.chi2]), np.array([rest.marginal.log_det])
-        if family is None:
-            return
+        self._rest, self._outside = rest, rest.whitened
+        #: For each shape: its modes, the residuals along them, and their powers at the best level.
+        self._shapes: list[tuple[Array, Array, Array]] = []
+        if family is not None:
+            self._diagonalise(family)
+        self._level(_LEVELS)
+
+    def _diagonalise(self, family: Family) -> None:
+        rest = self._rest
         self._modes, triangle = qr(rest.marginal.project(family.basis), mode="economic")
-        inside, scale, sums = self._modes.T @ rest.whitened, Scale.of(rest), []
+        inside, scale = self._modes.T @ rest.whitened, Scale.of(rest)
         self._outside = rest.whitened - self._modes @ inside
-        outside = self._outside @ self._outside
         for shape in family.shapes:
             turn, singular, _ = svd(triangle * np.sqrt(shape), full_matrices=False)
             powers, turned = (singular / (singular[0] + 1e-300)) ** 2, turn.T @ inside
             growth = 1 + np.exp(_SOUGHT)[:, None] * powers
-            deviances = np.log(growth).sum(axis=1) + scale.deviance(
-                outside + turned**2 @ (1 / growth).T
-            )
-            growth = 1 + np.exp(_SOUGHT[deviances.argmin()] + _LEVELS)[:, None] * powers
-            self._rays.append((turn.T, turned, 1 / growth))
-            sums.append([outside + (1 / growth) @ turned**2, np.log(growth).sum(axis=1)])
-        self.chi2, extra = np.concatenate(sums, axis=1)
-        self.log_det = self.log_det + extra
+            chi2 = self._outside @ self._outside + (1 / growth) @ turned**2
+            best = _SOUGHT[np.argmin(np.log(growth).sum(axis=1) + scale.deviance(chi2))]
+            self._shapes.append((turn.T, turned, np.exp(best) * powers))
+
+    def _level(self, levels: Array) -> None:
+        self._rays = [(a, b, 1 / (1 + np.exp(levels)[:, None] * x)) for a, b, x in self._shapes]
+        sums = [[x @ turned**2, -np.log(x).sum(axis=1)] for _, turned, x in self._rays]
+        inside, extra = np.concatenate(sums, axis=1) if sums else np.zeros((2, 1))
+        self.chi2 = self._outside @ self._outside + inside
+        self.log_det = self._rest.marginal.log_det + extra
+
+    def for_any_signal(self) -> Spread:
+        """With levels that are fine wherever a signal that is not there yet could move the fit."""
+        twin = copy(self)
+        twin._level(_EVEN_LEVELS)
+        return twin
 
     def moments(self, waves: Array) -> Array:
         """`Moments`, as one array."""
