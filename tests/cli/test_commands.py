@@ -36,7 +36,7 @@ def test_the_demo_finds_three_planets_and_weighs_two(tmp_path):
         assert abs(planet["mass_mearth"] - true) < 3 * planet["mass_mearth_err"] < 0.3
     periods = [candidate["period_days"] for candidate in found["candidates"]]
     assert periods == pytest.approx([25.262, 66.5419, 98.2114], rel=1e-3)
-    assert len(list((tmp_path / "psrplanets-demo").glob("*.png"))) == 8
+    assert len(list((tmp_path / "psrplanets-demo").glob("*.png"))) == 9
     assert found["files"][-1].endswith("demo.html")
     assert all(line.startswith("psrplanets: ") for line in done.stderr.splitlines())
 
