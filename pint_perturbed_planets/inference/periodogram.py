@@ -18,7 +18,7 @@ import numpy as np
 
 from .arrays import Array
 from .null_model import NullModel
-from .spread import Moments, Scale, Spread, spreads_of
+from .spread import Moments, Scale, Spread, spreads_of, with_floors
 from .waves import OVERSAMPLING, waves
 
 _NUMBERS_AT_ONCE = 1_500_000
@@ -56,6 +56,7 @@ class Periodogram:
         """The same statistic, as it would be if a signal had moved the null model's noise."""
         twin = copy(self)
         twin._spreads = [spread.for_any_signal() for spread in self._spreads]
+        twin._spreads += [] if self.scale.price else with_floors(self.anchors[0], len(self.t))
         twin._gather()
         return twin
 

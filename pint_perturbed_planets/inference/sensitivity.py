@@ -11,8 +11,8 @@ from .arrays import Array
 from .periodogram import Periodogram
 
 CONFIDENCE = 0.95
-#: A null model that is fitted to a signal also moves its EQUADs and its slope, which the spread
-#: holds still. Those take up this share more than the spread does, up to so much of z.
+#: A null model that is fitted to a signal moves all its values at once, and the spread only one at
+#: a time. That takes up this share more of the signal, up to so much of z.
 _FURTHER, _MOST_FURTHER = 0.3, 8.0
 #: From the phase that the TOAs see best. Their mirror images are evenly spaced.
 _PHASES = np.array([1, 5, 9, 13]) * np.pi / 16

@@ -17,11 +17,14 @@ from scipy.linalg import qr, svd
 
 from .arrays import Array
 from .noise.terms import Family
+from .noise.white import Equad
 from .null_model import NullModel
 
 #: ln λ about its best value: fine where the likelihood peaks, and out to the strongest signals.
 _LEVELS = 0.35 * np.sinh(0.36 * np.arange(-14.0, 15))
 _EVEN_LEVELS = np.arange(-2.4, 44.0, 0.8)
+#: In units of the variance of an amplitude. A signal at the threshold has a variance near 20.
+_FLOORS = (12.0, 30.0, 80.0)
 #: Where the best ln λ is sought, from that at which the strongest mode equals the other noise.
 _SOUGHT = np.arange(0.0, 60.0, 0.15)
 #: The deviance that it costs to doubt the errors of a par file: odds of one in two thousand.
@@ -143,6 +146,19 @@ class Spread:
         parts = [_products(turn @ inside, turned, shares) for turn, turned, shares in self._rays]
         seen -= self._modes @ inside
         return np.concatenate(parts, axis=1) + _products(seen, self._outside, ones)
+
+
+def with_floors(null: NullModel, count: int) -> list[Spread]:
+    """The null model under each of some EQUADs that a marginal signal would bring.
+
+    A sinusoid moves precise TOAs as far as poor ones, so an EQUAD takes up more of it than a factor
+    on the errors does. The first `count` rows are TOAs.
+    """
+    parts, rows = null.marginal.parts, np.arange(count)
+    weights = null.marginal.white.root[:count] ** 2
+    unit = np.sqrt(2 / weights.sum() / np.average(parts.scale[:count], weights=weights))
+    floors = (Equad.given(None, [x], [True], rows=rows, unit=unit) for x in _FLOORS)
+    return [Spread(null.under(replace(null.noise, terms=(*null.noise.terms, x)))) for x in floors]
 
 
 def spreads_of(null: NullModel) -> list[Spread]:
