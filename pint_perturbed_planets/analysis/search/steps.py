@@ -1,4 +1,4 @@
-"""The search itself: the best peak, its rivals, an orbit, and again. See docs/search.md."""
+"""The search itself: the best peak, its rivals, an orbit, and again. See docs/searching.md."""
 
 from __future__ import annotations
 
