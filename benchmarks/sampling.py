@@ -40,7 +40,10 @@ def _brute_force(seed: int) -> list[float]:
     """log10 of the Bayes factor, by `sample` and from the mean likelihood over the prior."""
     (model, toas), rng = _small_case(seed), np.random.default_rng(seed)
     found = planets.sample(model, toas, noise="par", max_steps=1, seed=seed)
-    likelihood, plain = planets.Likelihood(model, toas), systems.system([zoo.B, zoo.C], "KEPLER")
+    likelihood, plain = (
+        planets.Likelihood(model, toas),
+        planets.switch_dynamics(systems.system([zoo.B, zoo.C]), "KEPLER"),
+    )
     draws = np.degrees(
         [*np.arccos(rng.uniform(-1, 1, (2, 20000))), rng.uniform(-np.pi, np.pi, 20000)]
     )
@@ -65,7 +68,9 @@ def _against_nautilus(seed: int) -> dict[str, list[float]]:
 
     theirs = Sampler(angles, density, n_dim=3, n_live=500, periodic=np.array([2]), seed=seed)
     theirs.run(n_eff=1000, discard_exploration=True)
-    plain = planets.fit(systems.system([zoo.B, zoo.C], "KEPLER"), toas).model.CHI2.value
+    plain = planets.fit(
+        planets.switch_dynamics(systems.system([zoo.B, zoo.C]), "KEPLER"), toas
+    ).model.CHI2.value
     return {
         "ours": [middle - started, ours.log10_bayes_factor],
         "nautilus": [process_time() - middle, float(theirs.log_z + plain / 2) / np.log(10)],
