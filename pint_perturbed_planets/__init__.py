@@ -11,7 +11,7 @@ try:
 except ModuleNotFoundError:  # the wheel moves that file to the top level
     from _psrplanets_autoload import register_with_pint  # type: ignore[no-redef]
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 _HOMES = {
     "Likelihood": "analysis.likelihood",
@@ -26,6 +26,7 @@ _HOMES = {
     "osculating_elements": "timing.elements",
     "plots": "display.plots",
     "put_first": "timing.switching",
+    "read_arrays": "files.arrays",
     "read_par": "files.par",
     "read_tim": "files.tim",
     "recover": "analysis.recover",

@@ -17,6 +17,8 @@ from . import systems
 NAMES = ("jodrell", "utmost", "epta", "nanograv")
 #: Most of the files name an ephemeris that cannot be had offline.
 EPHEM = "DE440"
+#: It has a TOA whose error is zero.
+UNREADABLE = "jodrell/J1713+0747"
 
 
 @cache
@@ -65,7 +67,8 @@ ORBIT = ("BINARY", "PB", "A1", "T0", "TASC", "OM", "ECC", "EPS", "XDOT")
 def seed_cache():
     """Put the manual's pulsars into astropy's download cache, as a download would."""
     for name, entry in published.manifest().items():
-        home = folder(entry["archive"]) / entry["within"]
+        archive = entry["archive"]
+        home = folder(archive) / entry["within"] if archive in NAMES else systems.shared(archive)
         for file in entry["files"]:
             if not is_url_in_cache(url := published.address(name, file)):
                 import_file_to_cache(url, home / file)

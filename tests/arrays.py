@@ -7,6 +7,7 @@ from pint_perturbed_planets.inference.noise.ecorr import Ecorr
 from pint_perturbed_planets.inference.noise.efac import Efac
 from pint_perturbed_planets.inference.noise.equad import Equad
 from pint_perturbed_planets.inference.noise.power_law import Fourier, PowerLaw, spectra_of
+from pint_perturbed_planets.inference.noise.session import SessionJitter
 from pint_perturbed_planets.inference.noise.terms import Noise
 from pint_perturbed_planets.inference.solvers.covariance import Blocks
 from pint_perturbed_planets.inference.solvers.dense import Design
@@ -18,7 +19,7 @@ DAY = 86400.0
 
 def spectrum(epochs, response, values=None, **more):
     """A Markov power law with free values, or an optional one."""
-    more |= {"fourier": Fourier(epochs, response, epochs.span), "markov": True}
+    more |= {"fourier": Fourier(epochs, response, epochs.span), "is_process": True}
     if values is None:
         return PowerLaw.new(None, [-np.inf, 4.0], **more)
     return PowerLaw.given(None, values, [False, False], **more)
@@ -65,6 +66,11 @@ def dense_deviance(model):
             white[np.ix_(block, block)] += variance
     for basis, variances in parts.bases:
         white += (basis * variances) @ basis.T
+    for term in (x for x in model.noise.terms if isinstance(x, SessionJitter)):
+        times = np.unique(term.epochs.t)
+        session = np.searchsorted(times[1:][np.diff(times) > DAY / 2], term.epochs.t, "right")
+        shared = np.outer(term.response, term.response) * (session == session[:, None])
+        white += term.sizes()[0] ** 2 * shared
     white[~kept] = white[:, ~kept] = 0
     white[~kept, ~kept] = 1.0
     terms = spectra_of(model.noise).values()

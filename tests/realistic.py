@@ -9,7 +9,7 @@ import numpy as np
 from pint.residuals import Residuals
 
 from pint_perturbed_planets.analysis.bridge.observations import backends
-from pint_perturbed_planets.analysis.bridge.timing import Timing
+from pint_perturbed_planets.analysis.bridge.sets import timing_of_sets
 from pint_perturbed_planets.analysis.search.detect import detect
 from pint_perturbed_planets.analysis.search.doubts import doubts_of
 from pint_perturbed_planets.analysis.search.options import Options
@@ -178,10 +178,12 @@ def _exact_sessions(name):
     return model, toas
 
 
-def _start(model, toas, **options):
+def start_of(model, toas, others=(), **options):
     """What a search of these TOAs asks of PINT. It then takes any residuals, as arrays."""
     model.TRACK.value = "-2"
-    return start_search(Timing.of(model, toas), Options(**options), Runner())[0].detached()
+    return start_search(
+        timing_of_sets(model, toas, others), Options(**options), Runner()
+    ).detached()
 
 
 def _searched(start, residuals):
@@ -192,7 +194,7 @@ def _searched(start, residuals):
 def _slow_start(group, false_alarm):
     model, toas = host(10 * group, 22 + group * 7 % 18 if group % 3 == 0 else 60 + group * 37 % 200)
     toas = following(model, toas, white(toas, np.random.default_rng(group)))
-    return _start(model, toas, false_alarm=false_alarm, max_planets=1), toas
+    return start_of(model, toas, false_alarm=false_alarm, max_planets=1), toas
 
 
 def search_of_noise(seed, false_alarm):
@@ -205,7 +207,7 @@ def search_of_noise(seed, false_alarm):
 def _millisecond_start(name):
     model, toas = _exact_sessions(name)
     toas = delayed(toas, white(toas, np.random.default_rng(0)))
-    return _start(model, toas, max_planets=1), toas
+    return start_of(model, toas, max_planets=1), toas
 
 
 def search_of_millisecond_noise(seed):

@@ -57,10 +57,23 @@ def _command(commands: Any, name: str, summary: str, example: str, files: int) -
         formatter_class=RawDescriptionHelpFormatter,
     )
     add = command.add_argument
-    if files > 0:
+    if name in ("search", "recover", "confirm"):
+        add(
+            "par",
+            type=Path,
+            metavar="PAR",
+            help="par file, or a file of residuals (.hdf5, .feather)",
+        )
+        add("tim", type=Path, metavar="TIM", nargs="?", help="tim file, with a par file")
+    elif files > 0:
         add("par", type=Path, metavar="PAR", help="par file")
-    if files > 1:
-        add("tim", type=Path, metavar="TIM", help="tim file")
+        if files > 1:
+            add("tim", type=Path, metavar="TIM", help="tim file")
+    if name in _NOISE and name not in ("scan", "survey"):
+        add(
+            "--with", dest="others", type=Path, nargs="+", action="append", default=[],
+            metavar="FILE", help="another set of this pulsar: PAR TIM, or one file of residuals",
+        )  # fmt: skip
     out = Path("psrplanets-demo" if name == "demo" else ".")
     add("--out", type=Path, default=out, metavar="DIR", help="folder for results (%(default)s)")
     add("--overwrite", action="store_true", help="replace results that are already there")
@@ -77,6 +90,11 @@ def _command(commands: Any, name: str, summary: str, example: str, files: int) -
         add(
             "--noise", type=str.lower, choices=("auto", "par"), default=_NOISE[name],
             help="infer the noise and set outliers aside, or take the par file's (%(default)s)",
+        )  # fmt: skip
+    if name in _NOISE and name not in ("scan", "confirm"):
+        add(
+            "--no-events", dest="events", action="store_false",
+            help="under --noise auto, look for no glitches, jumps, changes of DM or lost turns",
         )  # fmt: skip
     if name in (*_NOISE, "demo", "evolve"):
         add("--no-plots", action="store_true", help="save no plots, and no page")
@@ -153,7 +171,10 @@ def parser() -> ArgumentParser:
         "pulsars --out found",
         0,
     ).add_argument
-    add("folder", type=Path, metavar="DIR", help="folder of par and tim files, as published")
+    add(
+        "folders", type=Path, nargs="+", metavar="DIR",
+        help="archive, as it is published; with several, the sets of each pulsar are joined",
+    )  # fmt: skip
     add(
         "--injections", type=_number(int, 0), default=0, metavar="N",
         help="planets to put into each pulsar, to measure the completeness (0)",

@@ -20,6 +20,7 @@ from ..display.latex import latex_table
 from ..display.page import page
 from ..display.summaries import Summary
 from ..display.text import printable, text_of
+from ..files.sets import inputs_of
 from ..files.text import checksum, write_whole
 from ..files.tim_commands import files_of
 from ..files.tim_writing import tim_text
@@ -42,6 +43,7 @@ class Output:
         self._stem = re.sub(r"[^\w+.-]", "_", stem).lstrip(".-")[:100] or "pulsar"
         *pars, tim = (getattr(arguments, name, None) for name in ("par", "orbits", "tim"))
         self.inputs: list[Path] = [*filter(None, pars), *(files_of(tim) if tim else ())]
+        self.inputs += [x for paths in getattr(arguments, "others", ()) for x in inputs_of(paths)]
         self.written: list[Path] = []
         self._pictures: list[tuple[str, bytes]] = []
         ledger = self._folder / f".{self._stem}-{arguments.command}.sha256"

@@ -85,7 +85,7 @@ def _flattened(row: Mapping[str, Any]) -> list[tuple[str, Any]]:
     for name, x in row.items():
         if re.search(r"_(68|95)$", name) or (isinstance(x, list) and name in _RANGES):
             items += zip((f"{name}_low", f"{name}_high"), x or (None, None), strict=True)
-        else:
+        elif name != "by_data_set":
             items.append(
                 (name, (", " if name == "doubts" else " ").join(x) if isinstance(x, list) else x)
             )
@@ -100,7 +100,7 @@ def _pulsar(pulsar: Pulsar) -> dict[str, Any]:
         row |= {
             key: answer[key] for key in ("psr", "toas", "span_days", "rms_us", "whitened_rms_us")
         }
-        row |= {key: len(answer[key]) for key in ("candidates", "known")}
+        row |= {key: len(answer[key]) for key in ("candidates", "known", "events")}
         best: Mapping[str, Any] = min(
             answer["candidates"], key=lambda c: c["false_alarm_probability"], default={}
         )
@@ -116,7 +116,7 @@ def _pulsar(pulsar: Pulsar) -> dict[str, Any]:
 
 
 def population_tables(survey: Survey) -> dict[str, Table]:
-    """The completeness, with a row for each period and mass, and the occurrence rates."""
+    """The completeness, with a row for each period and mass, the rates, and the events."""
     grid = survey.completeness
     periods, masses = np.meshgrid(grid["period_days"], grid["minimum_mass_mearth"], indexing="ij")
     columns = {
@@ -126,7 +126,8 @@ def population_tables(survey: Survey) -> dict[str, Table]:
     columns |= {key: np.ravel(grid[key]) for key in ("fraction", "fraction_eccentric")}
     rates = _table(survey.occurrence, ["secure"])
     rates.meta["assumptions"] = ASSUMPTIONS
-    return {"completeness": ResultTable(columns), "occurrence": rates}
+    events = _table(survey.events, ("pulsar", "kind", "mjd"))
+    return {"completeness": ResultTable(columns), "occurrence": rates, "events": events}
 
 
 def table_of(result: Any) -> Table:

@@ -12,9 +12,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from pint.fitter import Fitter
 
-from ..analysis.bridge.noise.summary import NoiseSummary
 from ..analysis.bridge.observations import backends
 from ..analysis.report.curves import Curves
+from ..analysis.report.result import Report
 from ..timing.elements import osculating_elements
 from .plots import (
     completeness,
@@ -44,7 +44,7 @@ class Fit:
     """What the figures of a fit show."""
 
     fitter: Fitter
-    noise: NoiseSummary
+    report: Report
 
     @cached_property
     def curves(self) -> Curves:
@@ -69,7 +69,7 @@ def _single(draw: Callable[[Any], object], height: float = 4.2) -> Figure:
 
 
 def _residuals(fit: Fit) -> Figure:
-    red, outliers = timing.hides_the_rest(fit.curves), fit.noise.outliers
+    red, outliers = timing.hides_the_rest(fit.curves), fit.report.noise.outliers
     figure = _figure(3 + red, 1, 9, 2.8)
     before, after, *rest = figure.axes
     prefit = Curves.of(fit.fitter.model_init, fit.fitter.toas)
@@ -78,6 +78,22 @@ def _residuals(fit: Fit) -> Figure:
     if red:
         timing.under_the_noise(rest[0], fit.curves, outliers)
     timing.whitened(rest[-1], fit.curves)
+    for ax in figure.axes:
+        timing.mark_events(ax, fit.report.data_sets[0].events, named=ax is before)
+    return figure
+
+
+def _sets(fit: Fit) -> Figure | None:
+    if not (sets := fit.report.data_sets)[1:]:
+        return None
+    figure = _figure(len(sets), 1, 9, 2.8)
+    for ax, own in zip(figure.axes, sets, strict=True):
+        timing.against_time(ax, Curves.of(own.fitter.model, own.fitter.toas), own.noise.outliers)
+        timing.mark_events(ax, own.events, named=True)
+        ax.set_title(f"{own.name}: {own.toas} TOAs".replace("$", r"\$"))
+    days = [x for ax in figure.axes for x in ax.get_xlim()]
+    for ax in figure.axes:
+        ax.set_xlim(min(days), max(days))
     return figure
 
 
@@ -202,6 +218,12 @@ OF_THE_RESIDUALS = (
         "are far off the scale. At the bottom each residual is divided by its error: a good fit "
         "has a spread near 1, and no pattern.",
         _residuals,
+    ),
+    Plate(
+        "sets.png",
+        "The residuals of each set of TOAs, under its own timing model and the planets that all "
+        "share. The other plots of residuals show the first set.",
+        _sets,
     ),
     Plate(
         "frequency.png",

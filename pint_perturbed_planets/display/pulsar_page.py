@@ -20,13 +20,17 @@ def pulsar_page(job: Job, recovery: Recovery, warnings: Sequence[str], par: str)
     """Its verdicts, with the plots of the search and of the residuals."""
     found = recovery.search
     plates = [*drawn(OF_A_SEARCH, found), *drawn(OF_A_RECOVERY, recovery)]
-    plates += drawn(OF_THE_RESIDUALS[:1], Fit(found.fitter, found.report.noise))
-    words = ["psrplanets", "search", str(job.par), str(job.tim)]
+    plates += drawn(OF_THE_RESIDUALS[:2], Fit(found.fitter, found.report))
+    words = ["psrplanets", "search", *map(str, job.sets[0])]
+    words += [word for paths in job.sets[1:] for word in ("--with", *map(str, paths))]
     for name, x in {**job.options._asdict(), **job.reading}.items():
-        words += [] if x is None else [f"--{name.replace('_', '-')}", str(x)]
+        if isinstance(x, bool):
+            words += [f"--no-{name}"] * (not x)
+        elif x is not None:
+            words += [f"--{name.replace('_', '-')}", str(x)]
     return page(
         f"{job.name}: psrplanets search", summary_of(found), warnings=warnings,
         pictures=[(plate.caption, file_of(figure, dpi=_RESOLUTION)) for plate, figure in plates],
         par=par, command=shlex.join(words),
-        checksums={str(path): checksum(path) for path in (job.par, job.tim)},
+        checksums={str(path): checksum(path) for paths in job.sets for path in paths},
     )  # fmt: skip

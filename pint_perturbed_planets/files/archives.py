@@ -43,7 +43,7 @@ def address(name: str, file: str) -> str:
 
 def archive_files(
     name: str, folder: FilePath = ".", *, overwrite: bool = False
-) -> tuple[Path, Path]:
+) -> tuple[Path, ...]:
     """Fetch the real TOAs of a pulsar that the manual uses. Each file is downloaded only once.
 
     They are other people's work: ``psrplanets fetch`` prints whom to cite.
@@ -51,8 +51,8 @@ def archive_files(
     Parameters
     ----------
     name
-        ``B1257+12``, ``B0943+10``, ``B1540-06``, ``J1719-1438``, ``J1640+2224-nanograv`` or
-        ``J1640+2224-epta``.
+        ``B1257+12``, ``B0943+10``, ``B1540-06``, ``J1719-1438``, ``J1640+2224-nanograv``,
+        ``J1640+2224-epta`` or ``J1640+2224-15yr``.
     folder
         Where to put them.
     overwrite
@@ -61,10 +61,13 @@ def archive_files(
     Returns
     -------
     tuple of Path
-        The par file and the tim file, which bear the pulsar's `name`.
+        The par file and the tim file, which bear the pulsar's `name`. The last of those is one
+        file of residuals.
     """
     digests = _entry(name)["files"]
-    own = [f"{name}.par", f"{name}.tim", *list(digests)[2:]]
+    own = (
+        [f"{name}.par", f"{name}.tim", *list(digests)[2:]] if len(digests) > 1 else [f"{name}.hdf5"]
+    )
     places = {file: Path(folder, x) for file, x in zip(digests, own, strict=True)}
     wanted = {file: path for file, path in places.items() if checksum(path) != digests[file]}
     for path in (path for path in wanted.values() if path.exists() and not overwrite):
@@ -72,7 +75,7 @@ def archive_files(
     for path, content in [(x, _fetched(name, file, x)) for file, x in wanted.items()]:
         path.parent.mkdir(parents=True, exist_ok=True)
         write_whole(path, content)
-    return Path(folder, own[0]), Path(folder, own[1])
+    return tuple(Path(folder, x) for x in own[:2])
 
 
 def _fetched(name: str, file: str, place: Path) -> bytes:

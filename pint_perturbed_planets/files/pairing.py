@@ -9,6 +9,7 @@ from pathlib import Path
 from stat import S_ISDIR
 from typing import NamedTuple
 
+from .arrays import SUFFIXES
 from .text import checksum
 from .tim_commands import files_of
 
@@ -23,13 +24,19 @@ class Pair(NamedTuple):
     tim: Path | None
     reason: str = ""
 
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        """A par and a tim file, or one file of residuals, or none if they are no set."""
+        return () if self.reason else tuple(filter(None, (self.par, self.tim)))
+
 
 def pairs_in(folder: Path) -> list[Pair]:
     """Those of a folder and all below it: side by side, a folder each, or ``par/`` and ``tim/``."""
     failed = list[tuple[Path, str]]()
     found = sorted(_files(folder, set(), failed))
     pars, tims = ([x for x in found if x.suffix.lower() == kind] for kind in (".par", ".tim"))
-    if not pars:
+    arrays = [x for x in found if x.suffix.lower() in SUFFIXES]
+    if not (pars or arrays):
         raise ValueError(f"{folder} holds no par file. Put each pulsar's par and tim files in it.")
     included = {path.resolve() for tim in tims for path in files_of(tim)[1:]}
     beside = defaultdict(list)
@@ -58,6 +65,8 @@ def pairs_in(folder: Path) -> list[Pair]:
             tim.parent not in homes and tim.parent.parent in own and homes[tim.parent.parent] < 3
         ):
             pairs.append(Pair(_label(tim, folder), None, tim, f"There is no {tim.stem}.par."))
+    stems = Counter([*(pair.name for pair in pairs), *(x.stem for x in arrays)])
+    pairs += [Pair(x.stem if stems[x.stem] == 1 else _label(x, folder), x, None) for x in arrays]
     return [*_without_copies(pairs), *(Pair(_label(x, folder), None, None, y) for x, y in failed)]
 
 

@@ -20,11 +20,12 @@ from ..timing.jumps import add_jumps, add_mask, hold_empty
 from ..timing.masks import add_value
 from ..timing.reading import NUMBER, standard_number
 from .downloads import explaining_downloads
+from .duplicates import without_duplicates
 from .tempo2_errors import settle
 from .text import FilePath
 from .tim_commands import Reader
 from .toa_lines import Toa, refuse_commas
-from .toa_rules import APPLIED, apply_rules, dispersed_at_barycentre, note_duplicates, within_window
+from .toa_rules import APPLIED, apply_rules, dispersed_at_barycentre, within_window
 from .troposphere import cache_troposphere
 from .turns import apply_dm_flags, count_turns
 
@@ -61,7 +62,6 @@ def read_tim(path: FilePath, model: TimingModel) -> TOAs:
     _add_turns(reader.toas)
     apply_rules([toa for toa, _ in reader.toas], model)
     reader.toas = within_window(reader.toas, model)
-    note_duplicates([toa for toa, _ in reader.toas])
     if note := dispersed_at_barycentre([toa for toa, _ in reader.toas], model):
         warnings.warn(note, stacklevel=2)
     lines, repeats = ["FORMAT 1"], []
@@ -82,6 +82,7 @@ def read_tim(path: FilePath, model: TimingModel) -> TOAs:
         flags["name"] = reader.toas[index][0].name.encode("ascii", "replace").decode()
         for key, value in repeats[index]:
             add_value(toas, row, key, value)
+    toas.table.meta["source"] = Path(path)
     _match_flags(toas, model)
     _jumps_by_flag(model, toas)
     add_jumps(model, toas)
@@ -108,7 +109,7 @@ def read_tim(path: FilePath, model: TimingModel) -> TOAs:
             "Name a JPL ephemeris, such as EPHEM DE440.",
             stacklevel=2,
         )
-    return toas
+    return without_duplicates(toas)
 
 
 def _number(written: str, value: str, where: str) -> Decimal:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import warnings
-from collections import Counter
 from decimal import Decimal
 from math import hypot
 
@@ -102,15 +101,3 @@ def dispersed_at_barycentre(toas: list[Toa], model: TimingModel) -> str | None:
             "give them a frequency of 0."
         )
     return None
-
-
-def note_duplicates(toas: list[Toa]) -> None:
-    """Warn of TOAs that are there twice, as when a file is included twice."""
-    counts = Counter((toa.mjd, toa.frequency, toa.site, toa.error) for toa in toas)
-    if extra := len(toas) - len(counts):
-        warnings.warn(
-            f"{extra} of {len(toas)} TOAs are duplicates of others, the first at MJD "
-            f"{next(key[0] for key, n in counts.items() if n > 1):.5f}. Each counts twice, so "
-            "errors and limits are too tight. Remove them.",
-            stacklevel=2,
-        )

@@ -18,7 +18,7 @@ from scipy.special import log_ndtr, ndtr
 
 from .arrays import Array
 from .model import Model
-from .noise.power_law import PowerLaw, red_noise_of
+from .noise.power_law import PowerLaw, red_noises_of
 from .periodogram import Periodogram
 from .sensitivity import CONFIDENCE
 
@@ -56,9 +56,13 @@ def _steps(best: Model, index: int, red: PowerLaw) -> tuple[PowerLaw, Array, flo
 
 
 def noise_grid(best: Model) -> list[Node]:
-    """The likely nodes about the best fit of all terms. The last has no red noise."""
-    if (own := red_noise_of(best.noise)) is None:
+    """The likely nodes about the best fit of all terms. The last has no red noise.
+
+    Of several sets, that with the most weight has its red noise marginalised.
+    """
+    if not (reds := red_noises_of(best.noise)):
         return [Node(best)]
+    own = max(reds.items(), key=lambda x: best.marginal.weights @ x[1].fourier.response)
     index, held = own[0], best.noise.holding_all_but([own[0]])
     if (found := _steps(best.under(held), *own)) is None:
         return [Node(best)]

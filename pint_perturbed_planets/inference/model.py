@@ -133,7 +133,7 @@ class Model:
         marginal, noise = self.marginal, self.noise
         places, slopes = noise.slopes(marginal.parts)
         gradient, pushes = marginal.score(slopes, np.column_stack([self.whitened, self._parts[1]]))
-        if len(places) > len(noise.free):  # a value may move several parts of the covariance
+        if places != list(range(len(noise.free))):  # a value may move several parts, or none
             adding = np.eye(len(noise.free))[places]
             gradient, pushes = gradient @ adding, pushes @ adding
         shown = self._unexplained(marginal.project(pushes))

@@ -24,7 +24,7 @@ import numpy as np
 
 from .arrays import Array
 from .model import Model
-from .noise.power_law import PowerLaw, red_noise_of
+from .noise.power_law import PowerLaw, red_noises_of
 from .noise.selection import fit_all_terms
 from .noise.terms import Noise
 from .optimiser import fit_noise
@@ -86,10 +86,9 @@ class Periodogram:
     t: Array
     anchors: tuple[Model, ...]
 
-    def _red(self) -> PowerLaw | None:
+    def _reds(self) -> list[PowerLaw]:
         """The null model's red noise, if it has any that is fitted."""
-        found = red_noise_of(self.anchors[0].noise)
-        return found[1] if found and found[1].present else None
+        return [x for x in red_noises_of(self.anchors[0].noise).values() if x.present]
 
     def with_ladder(self) -> Periodogram:
         """With anchors on both sides of the null model's noise.
@@ -99,8 +98,10 @@ class Periodogram:
         """
         null = self.anchors[0]
         noises = list(_ladder(null.noise))
-        if (red := self._red()) and null.marginal.dof > 4 * len(_SLOW):
-            slow = waves(self.t, _SLOW / np.ptp(self.t), red.fourier.response)
+        if (reds := self._reds()) and null.marginal.dof > 4 * len(_SLOW):
+            slow = waves(
+                self.t, _SLOW / np.ptp(self.t), np.max([x.fourier.response for x in reds], axis=0)
+            )
             noises.append(fit_noise(null.with_columns(slow)).noise)
         return replace(self, anchors=(*self.anchors, *map(null.under, noises)))
 
@@ -108,10 +109,9 @@ class Periodogram:
         """With the best noise without a sinusoid there, and last, the best noise with one."""
         null, wave = self.anchors[0], waves(self.t, frequency, response)
         moments = self.moments(np.array([frequency]), response)
-        without, beside = (self.anchors[x.argmin()] for x in self._sides(moments))
-        starts = replace(without, signal=wave, absent=True), replace(beside, signal=wave)
+        starts = self.starts_for(wave, moments.gain, moments.determinant)
         # Red noise that holds a slow signal may also hide noise that depends on radio frequency.
-        hidden = bool(self._red()) and frequency * np.ptp(self.t) < 2 * _SLOW[-1]
+        hidden = bool(self._reds()) and frequency * np.ptp(self.t) < 2 * _SLOW[-1]
         fits = (null.under(fit_all_terms(x, chromatic=hidden).noise) for x in starts)
         return replace(self, anchors=(*self.anchors, *fits))
 
@@ -131,17 +131,34 @@ class Periodogram:
         found[0:3:2] += 1e-10 * (found[0] + found[2]) + 1e-100
         return Moments(*found)
 
-    def _sides(self, moments: Moments) -> tuple[Array, Array]:
-        """What is minimised without the sinusoid and with it, at each anchor and frequency."""
+    def _sides(self, gain: Array, volume: Array) -> tuple[Array, Array]:
+        """What is minimised without each signal and with it, at each anchor."""
         chi2, log_det = np.array([(x.chi2, x.log_det) for x in self.anchors]).T[:, :, None]
-        common, scale = log_det + np.log(moments.determinant), self.anchors[0].scale
-        left = np.maximum(chi2 - moments.gain, 1e-13 * chi2)
+        common, scale = log_det + np.log(volume), self.anchors[0].scale
+        left = np.maximum(chi2 - gain, 1e-13 * chi2)
         return common + scale.deviance(chi2), common + scale.deviance(left)
 
-    def __call__(self, frequencies: Array, response: Array) -> Array:
-        """z of signals that each row shows in proportion to its `response`."""
-        without, beside = self._sides(self.moments(frequencies, response))
+    def starts_for(self, signal: Array, gain: Array, volume: Array) -> tuple[Model, Model]:
+        """The best anchor without one signal, and the best with it."""
+        without, beside = (self.anchors[x.argmin()] for x in self._sides(gain, volume))
+        return replace(without, signal=signal, absent=True), replace(beside, signal=signal)
+
+    def of_columns(self, columns: Array) -> tuple[Array, Array]:
+        """The gain of each column alone, and its precision, at each anchor."""
+        shown = [x.marginal.project(columns) for x in self.anchors]
+        powers = np.array([np.einsum("ij,ij->j", x, x) for x in shown]) + 1e-200
+        sums = np.array([x.whitened @ y for x, y in zip(self.anchors, shown, strict=True)])
+        return sums**2 / powers, powers
+
+    def statistic(self, gain: Array, volume: Array) -> Array:
+        """z of signals that have these gains, and these determinants of their precisions."""
+        without, beside = self._sides(gain, volume)
         return np.asarray(without.min(axis=0) - beside.min(axis=0))
+
+    def __call__(self, frequencies: Array, response: Array) -> Array:
+        """z of sinusoids that each row shows in proportion to its `response`."""
+        moments = self.moments(frequencies, response)
+        return self.statistic(moments.gain, moments.determinant)
 
     def refine_peaks(self, frequencies: Array, response: Array, band: tuple[float, float]) -> Array:
         """The top of the peak near each frequency.

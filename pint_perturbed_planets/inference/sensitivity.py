@@ -16,7 +16,7 @@ from scipy.special import ndtr
 from .aliases import Aliases
 from .arrays import Array
 from .model import Model
-from .noise.power_law import red_noise_of
+from .noise.power_law import red_noises_of
 from .noise.selection import fit_all_terms
 from .noise.terms import Noise
 from .periodogram import Periodogram
@@ -43,12 +43,12 @@ def _steepest(noise: Noise, cycles: float, variance: float) -> list[Noise]:
 
     It is often another optimum than the one that faster signals lead to.
     """
-    if cycles > _SLOW or (found := red_noise_of(noise)) is None or not all(found[1].free):
-        return []
-    index, red = found
-    red, span = red.at([0.0, red.high[1], *red.values[2:]]), red.fourier.epochs.span
-    power = float(red.power(np.array([max(cycles, 1) / span]))[0])
-    return [noise.having(index, red.scaled((variance * span / power) ** 0.5))]
+    reds = {i: x for i, x in red_noises_of(noise).items() if all(x.free) and cycles <= _SLOW}
+    for index, red in reds.items():
+        red, span = red.at([0.0, red.high[1], *red.values[2:]]), red.fourier.epochs.span
+        power = float(red.power(np.array([max(cycles, 1) / span]))[0])
+        noise = noise.having(index, red.scaled((variance * span / power) ** 0.5))
+    return [noise] * bool(reds)
 
 
 def _needed(

@@ -7,6 +7,8 @@ from itertools import pairwise
 
 import finufft
 import numpy as np
+from scipy.linalg import orth
+from scipy.optimize import minimize_scalar
 
 from ..dynamics.kernels.compiled import kernel
 from ..dynamics.kernels.trigonometry import sincos
@@ -16,6 +18,10 @@ from .arrays import Array
 OVERSAMPLING = 4
 #: So many frequencies stay in the processor's cache.
 _BAND = 2**15
+#: The highest frequency of a binary, per day, and the share of its sinusoid that a design leaves.
+_FASTEST_BINARY, _WHOLE = 15.0, 1e-4
+#: So many TOAs show that period.
+_ENOUGH = 1500
 
 
 @kernel
@@ -106,3 +112,32 @@ def strongest(t: Array, weighted: Array, bounds: Array, precision: Array | None 
     inside = (here > below) & (here > above)
     shift = inside * (above - below) / np.where(inside, 4 * here - 2 * (above + below), 1.0)
     return np.asarray(lowest + step * (tops + shift))
+
+
+def absorbed_period(t: Array, columns: Array) -> float | None:
+    """The period in days of a binary's orbit, from the columns of its elements in a design.
+
+    They absorb a sinusoid at that period whole, and at few others: its half, a year, and the slow
+    ones that the spin takes. A column of phase has that period's line, and no other as strong.
+    """
+    some = np.argsort(t)[:: len(t) // _ENOUGH + 1]
+    t, columns = t[some], columns[some][:, np.mean(columns != 0, axis=0) > 0.9]
+    span, ones, units = float(np.ptp(t)), np.ones(len(t)), columns / np.linalg.norm(columns, axis=0)
+    basis, found = orth(units, 1e-10), []
+
+    def left(frequency: float) -> float:
+        wave = waves(t, frequency, ones)
+        return float(np.sum((wave - basis @ (basis.T @ wave)) ** 2) / len(t))
+
+    step = 1 / (span * OVERSAMPLING)
+    for column in (units - units.mean(axis=0)).T:
+        power = fourier_power(t, column, 1.5 / span, step, int(_FASTEST_BINARY / step))
+        line = 1.5 / span + step * int(np.argmax(power > 0.8 * power.max()))  # not its aliases
+        best = minimize_scalar(
+            lambda x, f=line: left(f + x / span), bounds=(-0.5, 0.5), options={"xatol": 1e-5}
+        )
+        line += best.x / span
+        yearly = np.abs(line * 365.25 - np.arange(1, 4)).min() * span < 0.5 * 365.25
+        if best.fun < _WHOLE and line * span > 2.5 and not yearly:
+            found.append(line)
+    return 1 / min(found) if found else None

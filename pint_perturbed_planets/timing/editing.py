@@ -34,11 +34,19 @@ def set_planets(model: TimingModel, snapshot: Snapshot, free: Collection[str]) -
             getattr(component, name).frozen = name not in free
 
 
+def without_planets(model: TimingModel) -> None:
+    """Take a model's planets out."""
+    if component := planets_of(model):
+        getattr(model, component.binary_param_tag)._quantity = None  # PINT lets no value be unset
+        model.remove_component(type(component).__name__)
+
+
 def take_timing(model: TimingModel, fitted: TimingModel) -> None:
     """Give a model the planets and the free timing parameters of a fit of it, but not the noise."""
     component, noise = component_of(fitted), fitted.get_params_of_component_type("NoiseComponent")
     set_planets(model, take(component), component.free_params_component)
-    for name in set(fitted.free_params) - {*noise, *component.params}:
+    own = {*model.free_params, "F0", "F1"} & set(model.params)  # a fit may have added others
+    for name in own & set(fitted.free_params) - {*noise, *component.params}:
         model[name].quantity, model[name].frozen = fitted[name].quantity, False
 
 

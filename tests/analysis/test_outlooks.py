@@ -1,6 +1,7 @@
 """Forecasts, and what REBOUND makes of a system."""
 
 import sys
+from dataclasses import replace
 
 import astropy.units as u
 import numpy as np
@@ -135,3 +136,9 @@ def test_without_rebound_the_error_says_what_to_install(monkeypatch):
 def test_orbits_that_outrun_a_fixed_step_get_the_verdict_of_ias15(name, years, verdict):
     model = planets.read_par(systems.shared(f"faults/open/evolve-{name}.par"))
     assert planets.evolve(model, years).verdict == verdict
+
+
+def test_a_megno_that_has_left_two_is_not_called_regular():
+    found = planets.evolve(systems.system([zoo.B, zoo.C]), 100)
+    verdicts = [replace(found, megno=x).verdict for x in (2.02, 2.98, 3.9)]
+    assert verdicts == ["regular", "unresolved", "chaotic"]

@@ -154,3 +154,16 @@ def test_a_planet_that_is_found_at_an_alias_is_not_ruled_out():
     found = planets.search(model, planets.inject(model, toas, period=period, amplitude=2e4))
     assert limit(found.limits, "excluded_amplitude_us", period) > 2e4
     assert limit(found.limits, "excluded_amplitude_us", 20.0) < 5e3
+
+
+@pytest.mark.parametrize("noise", ["auto", "par"])
+def test_a_slow_planet_that_frozen_derivatives_hold_is_not_ruled_out(noise):
+    period, amplitude = 7000.0, 2e-4
+    toas = noisy.toas(
+        systems.alone(), 0, 100, more=lambda t, _: amplitude * np.sin(2 * np.pi * t / period)
+    )
+    model = planets.fit(systems.alone(**{f"F{n}": "0 1" for n in range(2, 7)}), toas).model
+    for n in range(2, 7):
+        model[f"F{n}"].frozen = True
+    limits = planets.search(model, toas, noise=noise, min_period=100 * u.day).limits
+    assert np.interp(period, limits.period.value, limits.excluded_amplitude.value) > 1e6 * amplitude

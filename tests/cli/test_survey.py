@@ -40,7 +40,7 @@ def test_failures_are_rows_and_a_second_run_redoes_only_what_changed(answer, fol
     assert table["period_days"].quantity[2].value == pytest.approx(10 * np.pi, rel=1e-3)
     assert ("F0" in table["reason"][0], table["reason"][3]) == (True, "There is no lonely.tim.")
     assert [os.path.splitext(name)[1] for name in files] == [
-        *[".ecsv"] * 3,
+        *[".ecsv"] * 4,
         *[".png"] * 3,
         ".html",
     ]

@@ -11,6 +11,7 @@ from ...inference.arrays import Array
 from ...inference.connection import CONNECTED, log_odds
 from ...inference.optimiser import warn_of_cap
 from ...timing.editing import set_planets
+from ..core.joining import split
 from ..core.orbit_fit import OrbitFit, minimise_past_saddle, rescored
 from ..core.pulsar import Pulsar, is_parameter
 from .steps import bounded_step, has_curved, move
@@ -40,6 +41,11 @@ def converge(
     holds their misfit. So it is inferred again, until linearising anew changes nothing.
     `roughly`, it ends as soon as the linear columns can make up the rest of the way.
     """
+    if timing.others:
+        data = timing.on_each_set(
+            data, fit, lambda x, own, held: converge(x, own, held, roughly)[0]
+        )
+        return data, minimise_past_saddle(data.problem, fit.snapshot, fit.names)
     for _ in range(_MOST_INFERENCES):
         before, start = data, fit.snapshot
         data, fit = _iterate(timing, data, fit, roughly)
@@ -169,6 +175,10 @@ def _is_smooth(data: Pulsar, fit: OrbitFit) -> bool:
 
 def check_phase(data: Pulsar, fit: OrbitFit) -> None:
     """Refuse residuals that fill the turn, unless they wander smoothly or noise explains them."""
+    if data.parts:
+        for own in split(data):
+            check_phase(own, OrbitFit(fit.snapshot, ()))
+        return
     if (turns := turns_rms(data, fit)) < LOST_PHASE or _is_smooth(data, fit):
         return
     stated = data.under(data.offered).problem

@@ -6,6 +6,7 @@ from hashlib import sha256
 
 import numpy as np
 
+from ...files.arrays import DESIGN, is_stand_in
 from .timing import Timing
 
 _FIT_STATISTICS = ("START", "FINISH", "NTOA", "CHI2", "CHI2R", "TRES", "DMRES", "DMDATA")
@@ -31,4 +32,8 @@ def fingerprint(timing: Timing, asked: str, more: str = "") -> str:
     kept = ("error", "freq", "pulse_number", "delta_pulse_number")
     for column in (*columns, *(toas.table[name] for name in kept if name in toas.table.colnames)):
         digest.update(np.asarray(column, dtype=float).tobytes())
+    if is_stand_in(toas):
+        digest.update(np.asarray(toas.table[DESIGN]).tobytes())
+    for other in timing.others:
+        digest.update(fingerprint(other, "").encode())
     return digest.hexdigest()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import astropy.units as u
 import numpy as np
@@ -14,13 +15,17 @@ from pint.residuals import Residuals
 from pint.toa import TOAs
 
 from ...inference.arrays import Array
+from ...timing.editing import set_planets
 from ...timing.memory import remembering
 from ...timing.snapshot import Snapshot
+from ..core.episode import Event, Written
+from ..core.joining import of_set, split
 from ..core.orbit_fit import OrbitFit, linearised, minimise, minimise_past_saddle, propagation
 from ..core.pulsar import Pulsar
 from .convergence import check_phase, converge
 from .noise import free_noise
-from .noise.summary import NoiseSummary, outliers_of, write_noise
+from .noise.summary import NoiseSummary, outliers_of, unwritten, write_noise
+from .observations import FEWEST
 from .timing import Timing
 
 _RECORD = "psrplanets_record"
@@ -42,6 +47,11 @@ class Record:
     notes: tuple[str, ...]
     data: Pulsar
     values: list[tuple[object, ...]]
+    events: tuple[Event, ...]
+    name: str
+    #: This set's own rows of the `data`, and the fits of any other sets.
+    own: Pulsar
+    others: tuple[Fitter, ...] = ()
 
 
 def record_of(fitter: Fitter) -> Record | None:
@@ -49,7 +59,8 @@ def record_of(fitter: Fitter) -> Record | None:
     record = getattr(fitter, _RECORD, None)
     if record is None or record.toas is not fitter.toas:
         return None
-    return record if record.snapshot == Timing(fitter.model, fitter.toas).snapshot else None
+    now = Timing(fitter.model, fitter.toas, epoch=record.snapshot.epoch).snapshot
+    return record if record.snapshot == now else None
 
 
 def timing_residuals(fitter: Fitter) -> Residuals:
@@ -59,8 +70,10 @@ def timing_residuals(fitter: Fitter) -> Residuals:
 
 def timing_of(fitter: Fitter) -> Timing:
     """A fitter's own model and TOAs, with any columns that are known already."""
-    known = dict(getattr(record_of(fitter), "known", {}))
-    return Timing(fitter.model, fitter.toas, timing_residuals(fitter).track_mode, known)
+    timing = Timing(fitter.model, fitter.toas, timing_residuals(fitter).track_mode)
+    if record := record_of(fitter):
+        timing.known, timing.epoch = dict(record.known), record.snapshot.epoch
+    return timing
 
 
 def pulsar_of(fitter: Fitter) -> Pulsar:
@@ -91,7 +104,39 @@ def finish_fit(
     timing = timing.copy()
     if exact and not timing.is_linear:
         data, fit = converge(timing, data, fit, roughly=True)
-    data = data.on_bases(fit)
+    summaries: list[NoiseSummary] = []
+
+    def write(own: Timing, part: Pulsar, held: OrbitFit) -> Pulsar:
+        part, summary = _write_noise(own, part, held, exact)
+        summaries.append(summary)
+        return part
+
+    data = timing.on_each_set(data, fit, write)
+    if timing.others:  # each has its final noise, so the planets can have their last step
+        fit = _minimised(data, fit, exact)
+        data = timing.on_each_set(data, fit, partial(_settle, exact=exact))
+    fitters = []
+    for number, (own, part) in enumerate(zip(timing.sets, split(data), strict=True), start=1):
+        if own is not timing:
+            set_planets(own.model, fit.snapshot, fit.names)
+        start = prefit if own is timing or own.given is None else own.given
+        fitters.append(fitter := _fitter(own, part, start, _covariance(own, data, number)))
+        record = Record(
+            fitter.toas, own.snapshot, own.known, summaries[number - 1], rivals and rivals[1:],
+            tuple(own.notes), replace(data), _values(fitter.model),
+            tuple(_event(own, x) for x in own.events), own.name, replace(part),
+        )  # fmt: skip
+        setattr(fitter, _RECORD, record)
+    first, *others = fitters
+    setattr(first, _RECORD, replace(getattr(first, _RECORD), others=tuple(others)))
+    return first
+
+
+def _write_noise(
+    timing: Timing, data: Pulsar, fit: OrbitFit, exact: bool
+) -> tuple[Pulsar, NoiseSummary]:
+    """Give one set's model its noise and its best values, and take the outliers from its TOAs."""
+    lost, data = unwritten(data.noise), data.on_bases(fit)
     fit = _minimised(data, fit, exact)
     data = data.recount_if_better(fit.snapshot, data.linear_step(fit.snapshot))
     if exact:
@@ -101,26 +146,34 @@ def finish_fit(
     lines, notes = write_noise(timing.model, model, data.offered, data.mode)
     outliers, more = outliers_of(toas, data.noise, model.uncorrelated)
     if data.mode == "auto":
-        notes += [*_widening(data, fit, bool(lines)), *_noiseless(data)]
+        notes += [*lost, *_widening(data, fit, bool(lines and fit.names)), *_noiseless(data)]
     summary = NoiseSummary(data.mode, tuple(lines), tuple(outliers), (*notes, *more), toas)
     if outliers:  # which may shorten the span, and so change PINT's noise basis
         timing.adopt(data, fit)
-        timing = timing.copy(data.noise.kept)
+        timing.keep(data.noise.kept)
         data, fit = timing.pulsar(), timing.start
-    data = data.with_noise_held()
+        fit = fit if exact else _minimised(data, fit, exact)
+    return _settle(timing, data.with_noise_held(), fit, exact), summary
+
+
+def _settle(timing: Timing, data: Pulsar, fit: OrbitFit, exact: bool) -> Pulsar:
     if exact:
-        data, fit = converge(timing, data, fit)
-    else:
-        timing.adopt(data, _minimised(data, fit, exact) if outliers else fit)
-        data = timing.again(data)
-    fitter = _fitter(timing, data, prefit)
-    others = rivals and tuple(rivals[1:])
-    record = Record(
-        fitter.toas, timing.snapshot, timing.known, summary, others, tuple(timing.notes),
-        replace(data), _values(fitter.model),
+        return converge(timing, data, fit)[0]
+    timing.adopt(data, fit)
+    return timing.again(data)
+
+
+def _event(timing: Timing, written: Written) -> Event:
+    (episode, mjd, name, factor), model = written, timing.model
+    after = timing.toas.get_mjds().value - mjd
+    shown = timing.observations.responses.get(episode.seen, after)[: len(after)] != 0
+    site = timing.toas.table["obs"][np.where(shown & (after > 0), after, np.inf).argmin()]
+    size, error = (model[name].value, model[name].uncertainty_value) if name else (1.0, 0.0)
+    backend = episode.seen.partition(":")[2] or None
+    return Event(
+        episode.kind.name, mjd, episode.kind.epoch_error(model, written), float(size * factor),
+        float(abs(error * factor)), episode.kind.unit, episode.chance, backend, str(site),
     )  # fmt: skip
-    setattr(fitter, _RECORD, record)
-    return fitter
 
 
 def _minimised(data: Pulsar, fit: OrbitFit, exact: bool) -> OrbitFit:
@@ -142,7 +195,7 @@ def _keep_the_count(timing: Timing, data: Pulsar, fit: OrbitFit) -> None:
 
 
 def _noiseless(data: Pulsar) -> list[str]:
-    factors = [term for term in data.offered.terms if len(term.rescales)]
+    factors = [x for x in data.offered.terms if len(x.rescales) >= FEWEST and not x.present]
     if all(term.optional or any(term.free) for term in factors):
         return []
     return [
@@ -171,14 +224,16 @@ def _widening(data: Pulsar, fit: OrbitFit, changed: bool) -> list[str]:
     )
 
 
-def _fitter(timing: Timing, data: Pulsar, prefit: TimingModel) -> Fitter:
+def _fitter(
+    timing: Timing, data: Pulsar, prefit: TimingModel, errors: tuple[list[str], Array]
+) -> Fitter:
     """Fill one in as its own ``fit_toas`` would, which would take many times as long."""
     model, toas, snapshot = timing.model, timing.toas, timing.snapshot
     fitter = Fitter.auto(toas, model, residuals=())  # with any, it would copy the TOAs
     fitter.model, fitter.model_init = model, prefit
     with remembering(timing.memory):
         fitter.resids_init, fitter.resids = fitter.make_resids(prefit), fitter.make_resids(model)
-    names, covariance = _covariance(timing, data)
+    names, covariance = errors
     units = [u.one if name == "Offset" else model[name].units for name in names]
     labels = {
         name: (i, i + 1, 1 / unit) for i, (name, unit) in enumerate(zip(names, units, strict=True))
@@ -198,15 +253,15 @@ def _fitter(timing: Timing, data: Pulsar, prefit: TimingModel) -> Fitter:
     return fitter
 
 
-def _covariance(timing: Timing, data: Pulsar) -> tuple[list[str], Array]:
-    """That of every free timing parameter, in PINT's order."""
+def _covariance(timing: Timing, data: Pulsar, number: int) -> tuple[list[str], Array]:
+    """That of one set's free timing parameters, in PINT's order, from the `data` of all."""
     marginal, free = data.marginal, timing.free
     point = data.problem.at(timing.snapshot)
     planets = linearised(data.problem, point, free).covariance()
     follow = -marginal.linear(marginal.coefficients(data.times.columns(point.evaluation, free)))
     linear = marginal.linear_covariance() + follow @ planets @ follow.T
     whole = np.block([[linear, follow @ planets], [planets @ follow.T, planets]])
-    ours, noise = [*data.names, *free], free_noise(timing.model)
+    ours, noise = [*(of_set(x, number) for x in data.names), *free], free_noise(timing.model)
     names = [n for n in ("Offset", *timing.model.free_params) if n in ours and n not in noise]
     order = [ours.index(name) for name in names]
     return names, whole[np.ix_(order, order)]

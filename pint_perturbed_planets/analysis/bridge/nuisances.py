@@ -1,24 +1,26 @@
-"""Timing terms that a par file may lack or have frozen, and that would pass for a planet.
+"""Timing terms that a par file may lack or have frozen, and that would pass for planets or noise.
 
 A null model marginalises them all. A written file frees only those that the TOAs demand.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from pint.models.jump import PhaseJump
 from pint.models.timing_model import TimingModel
-from scipy.special import chdtri
 
+from ...files.arrays import is_stand_in
 from ...inference.arrays import Array
+from ...inference.subsets import best_subset
 from ...inference.waves import waves
 from ...timing.host import binary_of, period_of
 from ...timing.jumps import add_mask
 from ...timing.sinusoids import add_sinusoid
+from ..core.joining import join, split
 from ..core.orbit_fit import OrbitFit
 from ..core.pulsar import NUISANCE, Pulsar
 from .observations import Observations
@@ -90,20 +92,51 @@ def _astrometry(timing: Timing, seen: Observations) -> Iterator[Nuisance]:
         yield Nuisance(what, timing.columns(names), partial(_free, names))
 
 
-def _pulsar(timing: Timing, seen: Observations) -> Iterator[Nuisance]:
-    model, free = timing.model, timing.model.free_params
-    t = np.resize(seen.seconds - float(model.PEPOCH.value) * 86400, len(seen.sigma))
-    for order in (order for order in range(3) if f"F{order}" not in free):
-        column = (t ** (order + 1) * seen.achromatic)[:, None]
+def _since_pepoch(seen: Observations) -> Array:
+    return np.resize(seen.seconds - float(seen.model.PEPOCH.value) * 86400, len(seen.sigma))
+
+
+def _spin(seen: Observations, orders: Iterable[int]) -> Iterator[Nuisance]:
+    for order in (order for order in orders if f"F{order}" not in seen.model.free_params):
+        column = ((_since_pepoch(seen) / 1e8) ** (order + 1) * seen.achromatic)[:, None]
         yield Nuisance(f"a change of F{order}", column, partial(_free, [f"F{order}"]))
-    if seen.sees_dispersion and "DM" in model.params and "DM" not in free:
+
+
+def _stated_spin(seen: Observations) -> list[int]:
+    """The orders from 2 up that the par file gives a value. They may hold a slow planet."""
+    terms = seen.model.get_spin_terms()
+    return list(range(2, 1 + max(n for n, x in enumerate(terms) if x.value or not n)))
+
+
+def _held_spin(timing: Timing, seen: Observations) -> Iterator[Nuisance]:
+    return _spin(seen, _stated_spin(seen))
+
+
+def _pulsar(timing: Timing, seen: Observations) -> Iterator[Nuisance]:
+    model, free, t = timing.model, timing.model.free_params, _since_pepoch(seen)
+    yield from _spin(seen, range(2 if _stated_spin(seen) else 3))
+    if not (seen.sees_dispersion and "DM" in model.params):
+        return
+    if "DM" not in free:
         yield Nuisance("a change of DM", seen.dispersion[:, None], partial(_free, ["DM"]))
+    if "DM1" not in free:
+        epoch = model.PEPOCH.value if model.DMEPOCH.value is None else model.DMEPOCH.value
+        column = (t - float(epoch - model.PEPOCH.value) * 86400) * seen.dispersion
+        yield Nuisance("a drift of DM", column[:, None], _free_the_drift)
 
 
-def _backends(timing: Timing, seen: Observations) -> Iterator[Nuisance]:
-    for mask, rows in seen.backends.items() if len(seen.backends) > 1 else ():
-        column = 1.0 * np.isin(np.arange(len(seen.sigma)), rows)[:, None]
-        yield Nuisance(f"an offset of the backend '{mask}'", column, partial(_offset, mask))
+def _free_the_drift(model: TimingModel) -> list[str]:
+    if model.DMEPOCH.value is None:
+        model.DMEPOCH.value = model.PEPOCH.value
+    return _free(["DM1"], model)
+
+
+def _offsets(timing: Timing, seen: Observations) -> Iterator[Nuisance]:
+    backends = seen.backends if len(seen.backends) > 1 else {}
+    for kind, groups in (("backend", backends), ("radio band", seen.receivers)):
+        for mask, rows in groups.items():
+            column = 1.0 * np.isin(np.arange(len(seen.sigma)), rows)[:, None]
+            yield Nuisance(f"an offset of the {kind} '{mask}'", column, partial(_offset, mask))
 
 
 def _eccentricity(timing: Timing, seen: Observations) -> Nuisance:
@@ -125,9 +158,21 @@ def _eccentricity(timing: Timing, seen: Observations) -> Nuisance:
     return Nuisance("an eccentricity of the binary", columns, partial(_free, _SHAPE), start)
 
 
-def _binary(timing: Timing, seen: Observations) -> Iterator[Nuisance]:
+def _shapiro(timing: Timing, seen: Observations) -> Iterator[Nuisance]:
     model = timing.model
     if (binary := binary_of(model)) is None:
+        return
+    for harmonic in _SHAPIRO:
+        period = period_of(binary) / harmonic
+        found = waves(timing.times.t[: seen.count], 1 / period, seen.achromatic)
+        yield Nuisance(
+            f"harmonic {harmonic} of the binary", found, partial(add_sinusoid, period=period)
+        )
+
+
+def _binary(timing: Timing, seen: Observations) -> Iterator[Nuisance]:
+    model = timing.model
+    if (binary := binary_of(model)) is None or is_stand_in(timing.toas):
         return
     own = [n for n in _ELEMENTS if n in binary.deriv_funcs and model[n].value is not None]
     own = [n for n in own if n in model.fittable_params and not (n == "PB" and "FB0" in own)]
@@ -145,17 +190,12 @@ def _binary(timing: Timing, seen: Observations) -> Iterator[Nuisance]:
         if element in own and possible and drift not in model.free_params:
             column = (days * columns[element])[:, None]
             yield Nuisance(f"a drift of the binary's {element}", column, partial(_free, [drift]))
-    for harmonic in _SHAPIRO:
-        period = period_of(binary) / harmonic
-        found = waves(timing.times.t[: seen.count], 1 / period, seen.achromatic)
-        yield Nuisance(
-            f"harmonic {harmonic} of the binary", found, partial(add_sinusoid, period=period)
-        )
 
 
-def nuisances_of(timing: Timing, mode: str) -> list[Nuisance]:
-    """All that the TOAs have room for. Under ``par`` they are the astrometry alone."""
-    kinds = (_astrometry, _pulsar, _backends, _binary) if mode == "auto" else (_astrometry,)
+def _nuisances_of(timing: Timing, mode: str) -> list[Nuisance]:
+    """All that the TOAs have room for. Under ``par`` they are the astrometry and the held spin."""
+    kinds = [_astrometry, _held_spin]
+    kinds += [_pulsar, _offsets, _binary, _shapiro] * (mode == "auto")
     room, found = timing.rows - len(timing.model.free_params) - 1 - _SPARED, []
     for nuisance in (nuisance for kind in kinds for nuisance in kind(timing, timing.observations)):
         if 0 < nuisance.columns.shape[1] <= room:
@@ -164,28 +204,30 @@ def nuisances_of(timing: Timing, mode: str) -> list[Nuisance]:
     return found
 
 
-def marginalise(data: Pulsar, nuisances: Sequence[Nuisance]) -> Pulsar:
-    """The data with these columns too."""
-    for nuisance in nuisances:
-        data = data.with_nuisances(nuisance.columns, nuisance.what)
-    return data
+def marginalise(timing: Timing, data: Pulsar) -> Pulsar:
+    """The data with the columns of every set's nuisances too. Each `Timing` remembers its own."""
+    found = []
+    for own, part in zip(timing.sets, split(data), strict=True):
+        own.nuisances = _nuisances_of(own, data.mode)
+        for nuisance in own.nuisances:
+            part = part.with_nuisances(nuisance.columns, nuisance.what)
+        found.append(part)
+    return join(found)
 
 
-def free_the_demanded(
-    timing: Timing, data: Pulsar, fit: OrbitFit, nuisances: Sequence[Nuisance]
-) -> Pulsar:
-    """The data without these. Those that the TOAs demand become parameters, the best first."""
+def free_the_demanded(timing: Timing, data: Pulsar, fit: OrbitFit) -> Pulsar:
+    """One set without its nuisances. Those that it demands become parameters."""
+    nuisances, timing.nuisances = timing.nuisances, ()
     data = data.without_columns([NUISANCE + x.what for x in nuisances])
-    model, left, freed = data.model_of(fit), list(nuisances), list[str]()
-    while left:
-        excess = [model.gain(x.columns) - chdtri(x.columns.shape[1], _DEMANDED) for x in left]
-        if excess[best := int(np.argmax(excess))] < 0:
-            break
-        nuisance = left.pop(best)
+    model, freed = data.model_of(fit), list[str]()
+    chosen = [nuisances[n] for n in best_subset(model, [x.columns for x in nuisances], _DEMANDED)]
+    for nuisance in chosen:
         if nuisance.start:
-            nuisance.start(timing.model, coefficients := model.fit(nuisance.columns)[0])
+            others = [x.columns for x in chosen if x is not nuisance]
+            beside = model.with_columns(np.hstack([nuisance.columns[:, :0], *others]))
+            nuisance.start(timing.model, coefficients := beside.fit(nuisance.columns)[0])
             data = replace(data, target=data.target - nuisance.columns @ coefficients)
-        model, names = model.with_columns(nuisance.columns), nuisance.add(timing.model)
+        names = nuisance.add(timing.model)
         timing.notes.append(
             f"The TOAs demand {nuisance.what}, so the fit frees {', '.join(names)}."
         )

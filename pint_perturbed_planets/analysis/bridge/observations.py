@@ -14,6 +14,7 @@ from pint.models.solar_wind_dispersion import SolarWindDispersion
 from pint.models.timing_model import TimingModel
 from pint.toa import TOAs
 
+from ...files.arrays import RANGE, RANGED
 from ...inference.arrays import Array, Rows
 from ...inference.solvers.markov import Epochs
 from ...timing.sinusoids import DISPERSIVE, EVERY_TOA
@@ -21,7 +22,7 @@ from ...timing.sinusoids import DISPERSIVE, EVERY_TOA
 #: A backend with fewer TOAs than this gets no terms of its own.
 FEWEST = 8
 #: The DM, in pc/cm³, that delays 1400 MHz by one second.
-_DM_UNIT = float(((1400 * u.MHz) ** 2 / pint.DMconst).to_value(pint.dmu / u.s))
+DM_UNIT = float(((1400 * u.MHz) ** 2 / pint.DMconst).to_value(pint.dmu / u.s))
 #: A large change in the solar wind, in electrons per cm³ at 1 au.
 _GUSTS = 5.0
 
@@ -46,7 +47,20 @@ class Observations:
     @cached_property
     def epochs(self) -> Epochs:
         """Those of the rows."""
-        return Epochs(np.resize(self.seconds, len(self.sigma)))
+        ranges = self.toas.table.columns.get(RANGE)
+        return Epochs(
+            np.resize(self.seconds, len(self.sigma)),
+            None,
+            ranges if ranges is None else ranges.data,
+        )
+
+    @cached_property
+    def ranges(self) -> int:
+        """The number of ranges of ``DMX``, in the model or in a file's design columns."""
+        table = self.toas.table
+        if RANGE in table.colnames:
+            return len(np.unique(table[RANGE][table[RANGED] != 0]))
+        return sum(name.startswith("DMX_") for name in self.model.params)
 
     @cached_property
     def _every_backend(self) -> dict[str, Rows]:
@@ -112,7 +126,7 @@ class Observations:
     @cached_property
     def dispersion(self) -> Array:
         """What each row shows of a change of DM that delays 1400 MHz by one second."""
-        return np.append(self._wavelengths**2, np.full(len(self.sigma) - self.count, _DM_UNIT))
+        return np.append(self._wavelengths**2, np.full(len(self.sigma) - self.count, DM_UNIT))
 
     @cached_property
     def scattering(self) -> Array:
@@ -127,7 +141,7 @@ class Observations:
         if wind is None:
             (wind := SolarWindDispersion())._parent = self.model
         path = np.asarray(wind.solar_wind_geometry(self.toas).to_value(u.pc), dtype=float)
-        return self.dispersion * np.resize(path, len(self.sigma)) / _DM_UNIT
+        return self.dispersion * np.resize(path, len(self.sigma)) / DM_UNIT
 
     @cached_property
     def sees_dispersion(self) -> bool:
@@ -140,6 +154,20 @@ class Observations:
         """The number of radio bands, each a factor of 1.3 wide, that hold enough TOAs."""
         bands = np.floor(np.log(np.maximum(self._wavelengths, 1e-9)) / np.log(1.3))
         return int(np.sum(np.unique(bands, return_counts=True)[1] >= FEWEST))
+
+    @cached_property
+    def receivers(self) -> dict[str, Rows]:
+        """The TOAs of each radio band that has enough, if there are several, by its mask.
+
+        A band ends where the next frequency is a fifth higher.
+        """
+        radio = self.toas.get_freqs().to_value(u.MHz)
+        known = np.unique(radio[np.isfinite(radio)])
+        bands, found = np.split(known, 1 + np.flatnonzero(known[1:] > 1.2 * known[:-1])), {}
+        for band in bands if bands[1:] else ():
+            low, high = np.floor(0.95 * band[0]), np.ceil(1.05 * band[-1])
+            found[f"FREQ {low:.0f} {high:.0f}"] = np.flatnonzero((low < radio) & (radio < high))
+        return {mask: rows for mask, rows in found.items() if len(rows) >= FEWEST}
 
     @property
     def on_earth(self) -> bool:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
+from itertools import count
 from typing import Any
 
 import astropy.units as u
@@ -18,6 +19,8 @@ from pint.toa import TOAs
 from pint.utils import taylor_horner_deriv
 
 from ...dynamics.system import DAY
+from ...files.arrays import DESIGN, is_stand_in
+from ...files.duplicates import without_duplicates
 from ...files.turns import mark
 from ...inference.arrays import Array, Mask
 from ...inference.noise.terms import Noise
@@ -29,6 +32,8 @@ from ...timing.masks import subset
 from ...timing.memory import Memory, delays_before, recall, remembering, slopes_of
 from ...timing.sky import observer_on_sky
 from ...timing.snapshot import Snapshot, free_names, planets_of, take
+from ..core.episode import Written
+from ..core.joining import join, split
 from ..core.orbit_fit import OrbitFit
 from ..core.problem import Times
 from ..core.pulsar import NUISANCE, Pulsar
@@ -42,6 +47,8 @@ _STEADY = re.compile(
     r"PHOFF|(F|DM|FD|DMX_|JUMP|DMJUMP|FD\d*JUMP|SWXDM_|NE_SW|((DM)?WX|SINE)(SIN|COS)_)\d*"
     f"|{_ASTROMETRY.pattern}"
 )
+#: The sizes of events, whose columns change only with their epochs and their times of decay.
+_SIZES = re.compile(r"(GL(PH|F0D?|F1|F2)|EXPDIPAMP)_\d+")
 
 
 @contextmanager
@@ -60,7 +67,10 @@ def _setting(parameters: Sequence[Any], attribute: str, values: Sequence[Any]) -
 class Timing:
     """A model, which `adopt` changes, and its TOAs.
 
-    `known` holds the steady columns by name.
+    `known` holds the steady columns by name. `events` are those that the model has been given.
+    The `others` are further sets of TOAs of the pulsar, each with a model of its own and the same
+    planets. `given` is the model as it came, and `epoch` is where all count days from until they
+    have planets.
     """
 
     model: TimingModel
@@ -69,33 +79,52 @@ class Timing:
     known: dict[str, Array] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     memory: Memory = field(default_factory=Memory)
+    events: tuple[Written, ...] = ()
+    others: tuple[Timing, ...] = ()
+    name: str = "set 1"
+    given: TimingModel | None = None
+    epoch: np.longdouble | None = None
+    nuisances: Sequence[Any] = ()
     _observations: Observations | None = None
 
     @classmethod
     def of(cls, model: TimingModel, toas: TOAs) -> Timing:
         """A checked copy of a user's model, with an offset for each JUMP of the tim file."""
+        given, source = model, toas.table.meta.get("source")
         model.validate()
         check_precision()
-        model = deepcopy(model)
+        model, toas = deepcopy(model), without_duplicates(toas)
         add_jumps(model, toas)
         hold_empty(model, toas)
         model.validate_toas(toas)
-        return cls(model, toas)
+        return cls(model, toas, name=source.stem if source else cls.name, given=given)
 
-    def copy(self, kept: Mask | None = None) -> Timing:
-        """The same with a model of its own, and perhaps only some rows."""
-        twin = replace(self, model=deepcopy(self.model), notes=list(self.notes))
-        if kept is not None and not kept.all():
-            twin.toas = subset(self.toas, kept[: len(self.toas)])
-            twin.known = {name: column[kept] for name, column in self.known.items()}
-        return twin
+    @property
+    def sets(self) -> tuple[Timing, ...]:
+        """Its own, and then the others."""
+        return self, *self.others
+
+    @property
+    def mjds(self) -> Array:
+        """Those of every set's TOAs."""
+        return np.concatenate([x.toas.get_mjds().value for x in self.sets])
+
+    def copy(self) -> Timing:
+        """The same with models of its own."""
+        others = tuple(other.copy() for other in self.others)
+        return replace(self, model=deepcopy(self.model), notes=list(self.notes), others=others)
+
+    def keep(self, kept: Mask) -> None:
+        """Drop all but these rows."""
+        self.toas = subset(self.toas, kept[: len(self.toas)])
+        self.known = {name: column[kept] for name, column in self.known.items()}
 
     def check_size(self, more: int = 0) -> None:
         """Refuse a fit that has more parameters than data, with room for `more`."""
-        count, free = len(self.toas), len(self.model.free_params) + more
+        free = len(self.model.free_params) + more
         if self.rows <= free + 1:
             raise ConvergenceFailure(
-                f"{count} TOAs cannot fix {free} free parameters and a phase. "
+                f"{len(self.toas)} TOAs cannot fix {free} free parameters and a phase. "
                 "Add TOAs, or freeze parameters."
             )
 
@@ -116,8 +145,8 @@ class Timing:
     @property
     def middle(self) -> np.longdouble:
         """The whole MJD in the middle of the TOAs."""
-        mjds = self.toas.get_mjds().value
-        return np.longdouble(round((mjds.min() + mjds.max()) / 2))
+        mjds = self.mjds
+        return self.epoch or np.longdouble(round((mjds.min() + mjds.max()) / 2))
 
     @property
     def snapshot(self) -> Snapshot:
@@ -130,7 +159,9 @@ class Timing:
     def is_linear(self) -> bool:
         """Whether no column but the planets' changes as a fit moves."""
         own = {*getattr(planets_of(self.model), "params", ()), *free_noise(self.model)}
-        return all(name in own or _STEADY.fullmatch(name) for name in self.model.free_params)
+        others = (name for name in self.model.free_params if name not in own)
+        steady = all(_STEADY.fullmatch(name) or _SIZES.fullmatch(name) for name in others)
+        return steady and all(other.is_linear for other in self.others)
 
     @property
     def has_pulse_numbers(self) -> bool:
@@ -147,6 +178,16 @@ class Timing:
         mark(self.toas, np.ones(len(self.toas), dtype=bool))
         self.model.TRACK.value, self.track_mode = "-2", None
 
+    def flag(self, chosen: Mask, stem: str, value: str) -> str:
+        """Give some TOAs a value of a flag that none has yet. Returns the flag."""
+        taken = {key for flags in self.toas.table["flags"] for key in flags}
+        key = next(x for n in count(1) if (x := f"{stem}{n}") not in taken)
+        self.toas = subset(self.toas, np.ones(len(self.toas), dtype=bool))
+        for flags in self.toas.table["flags"][chosen]:
+            flags[key] = value
+        mark(self.toas, chosen)
+        return f"-{key}"
+
     @property
     def free(self) -> list[str]:
         """The free parameters that the planets' delay depends on."""
@@ -158,22 +199,43 @@ class Timing:
         """Where a fit of the model starts."""
         return OrbitFit(*self.snapshot.regular(self.free))
 
-    def pulsar(self, mode: str = "par") -> Pulsar:
-        """The data about the model's present values, under the par file's noise."""
+    def pulsar(self, mode: str = "par", trusted: bool = False) -> Pulsar:
+        """Every set about its model's present values, under the noise that `read_noise` gives."""
         check_mode(mode)
+        for other in self.others:
+            set_planets(other.model, self.snapshot, ())
+        return join([x._own_pulsar(mode, trusted) for x in self.sets])
+
+    def _own_pulsar(self, mode: str, trusted: bool) -> Pulsar:
         with remembering(self.memory):
-            noise, notes = read_noise(self.observations, mode), self.observations.notes
+            noise, notes = read_noise(self.observations, mode, trusted), self.observations.notes
             self.notes += [note for note in notes if mode == "auto" and note not in self.notes]
             return self._linearised(noise, noise, mode)
+
+    def on_each_set(
+        self, data: Pulsar, fit: OrbitFit, work: Callable[[Timing, Pulsar, OrbitFit], Pulsar]
+    ) -> Pulsar:
+        """The data after some `work` on each set alone. Several sets hold the planets."""
+        if not self.others:
+            return work(self, data, fit)
+        sets, self.others, found = self.sets, (), []
+        try:
+            for timing, own in zip(sets, split(data), strict=True):
+                set_planets(timing.model, fit.snapshot, ())
+                found.append(work(timing, own, OrbitFit(fit.snapshot, ())))
+        finally:
+            self.others = sets[1:]
+        set_planets(self.model, fit.snapshot, fit.names)
+        return join(found)
 
     def again(self, data: Pulsar) -> Pulsar:
         """The data about the model as it is now, with the noise, nuisances and count of these."""
         self.known = {n: x for n, x in self.known.items() if not _ASTROMETRY.fullmatch(n)}
         found = self._linearised(data.noise, data.offered, data.mode, numbers=data.pulse_numbers)
         nuisances = data.without_columns([x for x in data.names if not x.startswith(NUISANCE)])
-        return found.with_columns(nuisances.columns, nuisances.names).recount_if_better(
-            self.snapshot
-        )
+        nuisances = nuisances.without_columns(found.names)
+        found = replace(found.with_columns(nuisances.columns, nuisances.names), events=data.events)
+        return found.recount_if_better(self.snapshot)
 
     def after_a_step(self, data: Pulsar) -> Pulsar:
         """The same, with the columns and times that they had. That is several times quicker."""
@@ -216,8 +278,10 @@ class Timing:
         data = Pulsar(
             times, target, matrix, tuple(columns), noise, offered, mode,
             None if self.has_pulse_numbers else turn, turn, whole + target[: len(toas)] / turn,
-            self.observations.responses,
+            self.observations.responses, dispersion=self.observations.dispersion,
         )  # fmt: skip
+        if is_stand_in(toas):
+            data = data.with_nuisances(np.asarray(toas.table[DESIGN]), DESIGN)
         return data.recount(snapshot) if numbers is None else data
 
     def _residuals(self, numbers: Array | None, arbitrary: bool) -> tuple[Array, Array]:
@@ -317,6 +381,11 @@ class Timing:
 
     def adopt(self, data: Pulsar, fit: OrbitFit) -> None:
         """Give the model a fit's planets and flags, and the linear parameters that go with them."""
-        step = bounded_step(self.model, data, data.linear_step(fit.snapshot))[0]
-        set_planets(self.model, fit.snapshot, fit.names)
-        move(self.model, data.names, step)
+
+        def step(timing: Timing, own: Pulsar, held: OrbitFit) -> Pulsar:
+            change = bounded_step(timing.model, own, own.linear_step(held.snapshot))[0]
+            set_planets(timing.model, held.snapshot, held.names)
+            move(timing.model, own.names, change)
+            return own
+
+        self.on_each_set(data, fit, step)

@@ -8,17 +8,18 @@ from dataclasses import replace
 from itertools import product
 from typing import Any
 
-import astropy.units as u
 import numpy as np
 from pint.models.timing_model import TimingModel
 from pint.toa import TOAs
 
+from ...files.identity import Identity
 from ...inference.arrays import Array
 from ...inference.model import Model
 from ...inference.parallel import Runner, single_threaded
 from ...timing.host import Host
 from ..bridge.convergence import check_phase
-from ..bridge.nuisances import marginalise, nuisances_of
+from ..bridge.nuisances import marginalise
+from ..bridge.sets import Others, timing_of_sets
 from ..bridge.timing import Timing
 from ..core.orbit_fit import OrbitFit
 from ..core.pulsar import NUISANCE, Pulsar
@@ -31,7 +32,6 @@ from .claims import Claim, try_claim
 from .orbits import columns_of, count_about, orbits_of, try_orbit
 from .result import Confirmation
 
-_SAME_PLACE = 0.3 * u.deg
 #: In days. tempo2 puts START and FINISH just outside the TOAs.
 _SAME_TIME = 1.1e-3
 _TRIED = "orbits"
@@ -45,6 +45,7 @@ def confirm(
     *,
     claims: Sequence[Mapping[str, Any]] = (),
     noise: str = "auto",
+    others: Others = (),
 ) -> Confirmation:
     """Try the orbits that were found in one set of TOAs, or claimed in a paper, on another.
 
@@ -64,6 +65,8 @@ def confirm(
         days, µs and M⊕.
     noise
         ``"auto"`` or ``"par"``, as for `fit`.
+    others
+        Further sets of TOAs of the same pulsar, each as ``(model, toas)``. They share the planets.
 
     Returns
     -------
@@ -73,19 +76,20 @@ def confirm(
     """
     if (orbits is None) == (not claims):
         raise ValueError("Give either orbits (--orbits) or claims (--period), and not both.")
-    timing = Timing.of(model, toas)
+    timing = timing_of_sets(model, toas, others)
     return (
         _of_claims(timing, claims, noise) if orbits is None else _of_orbits(timing, orbits, noise)
     )
 
 
 def _of_orbits(timing: Timing, orbits: TimingModel, noise: str) -> Confirmation:
-    tried = list(orbits_of(orbits, timing))
+    data = timing.pulsar(noise)
+    tried = list(orbits_of(orbits, data.times, timing.snapshot.epoch))
     timing.check_size(more=4 * len(tried))
-    for flaw in (flaws := list(_flaws(orbits, timing.model, timing.toas))):
+    for flaw in (flaws := list(_flaws(orbits, timing.model, timing.mjds))):
         warnings.warn(flaw, stacklevel=5)
-    own = [columns_of(timing, orbit) for orbit in tried]
-    data = marginalise(timing.pulsar(noise), nuisances_of(timing, noise))
+    own = [columns_of(data.times, orbit) for orbit in tried]
+    data = marginalise(timing, data)
     start = _without_them(timing, data, [orbit.planet.period for orbit in tried])
     data = count_about(data.with_nuisances(np.hstack(own), _TRIED), start, tried)
     data, null = _fitted(timing, data, start)
@@ -101,9 +105,9 @@ def _of_orbits(timing: Timing, orbits: TimingModel, noise: str) -> Confirmation:
 def _of_claims(timing: Timing, given: Sequence[Mapping[str, Any]], noise: str) -> Confirmation:
     claims = [Claim.of(x, Balance(Host.of(timing.model), timing.snapshot)) for x in given]
     timing.check_size(more=4 * len(claims))
-    data = marginalise(timing.pulsar(noise), nuisances_of(timing, noise))
+    data = marginalise(timing, timing.pulsar(noise))
     periods = [claim.period for claim in claims]
-    scanner = Scanner.of(data, (min(periods) / 2, 2 * max(periods)), integrations(timing.toas))
+    scanner = Scanner.of(data, (min(periods) / 2, 2 * max(periods)), integrations(timing))
     start = _without_them(timing, data, periods)
     data, chance = connect_phase(data, start, scanner)
     own = [scanner.movable_wave(1 / period) for period in periods]
@@ -135,20 +139,15 @@ def _beside(null: Model, own: Sequence[Array], n: int) -> Model:
     return null.with_columns(np.hstack([own[n][:, :0], *own[:n], *own[n + 1 :]]))
 
 
-def _flaws(orbits: TimingModel, model: TimingModel, toas: TOAs) -> Iterator[str]:
+def _flaws(orbits: TimingModel, model: TimingModel, mjds: Array) -> Iterator[str]:
     """Why the test may be no fair one."""
-    names = [str(x.PSR.value or "").upper().lstrip("BJ") for x in (orbits, model)]
-    if all(hasattr(x, "coords_as_ICRS") for x in (orbits, model)):
-        other = orbits.coords_as_ICRS().separation(model.coords_as_ICRS()) > _SAME_PLACE
-    else:
-        other = all(names) and names[0] != names[1]
-    if other:
+    if not Identity.of(orbits).could_be(Identity.of(model)):
         yield (
             f"The orbits are those of {orbits.PSR.value}, and the TOAs are of another pulsar, "
             f"{model.PSR.value}. Check the files."
         )
     ends = np.array([float(x.value) for x in (orbits.START, orbits.FINISH) if x.value])
-    if np.any(np.abs(np.subtract.outer(ends, toas.get_mjds().value)) < _SAME_TIME):
+    if np.any(np.abs(np.subtract.outer(ends, mjds)) < _SAME_TIME):
         yield (
             "The orbits seem to have been fitted to these TOAs, or to some of them: their START or "
             "FINISH is one of these. Only other TOAs can confirm them."

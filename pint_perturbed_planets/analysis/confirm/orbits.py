@@ -25,8 +25,8 @@ from ...timing.checks import check_amplitudes
 from ...timing.derived import Measurement
 from ...timing.keywords import split
 from ...timing.snapshot import component_of, take
-from ..bridge.timing import Timing
 from ..core.orbit_fit import OrbitFit
+from ..core.problem import Times
 from ..core.pulsar import Pulsar
 from .result import ERRORS, Trial
 
@@ -61,10 +61,10 @@ class Orbit(NamedTuple):
         return (x for x in product(*axes) if np.hypot(*x) <= ERRORS)
 
 
-def orbits_of(model: TimingModel, timing: Timing) -> Iterator[Orbit]:
-    """Each planet of a model, at the times of other TOAs."""
+def orbits_of(model: TimingModel, times: Times, epoch: np.longdouble) -> Iterator[Orbit]:
+    """Each planet of a model, at the times of other TOAs, which are counted from an `epoch`."""
     check_amplitudes(snapshot := take(component_of(model)))
-    t = timing.times.t + float(timing.snapshot.epoch - snapshot.epoch)
+    t = times.t + float(epoch - snapshot.epoch)
     pulls = Cache().solution(snapshot).osculate(t)
     for planet in snapshot.system().planets:
         names = snapshot.elements(planet.index)[:3]
@@ -75,13 +75,13 @@ def orbits_of(model: TimingModel, timing: Timing) -> Iterator[Orbit]:
         yield Orbit(planet, t, pulls[planet.index].delta_t, snapshot.values[names[2]], errors)
 
 
-def columns_of(timing: Timing, orbit: Orbit) -> Array:
+def columns_of(times: Times, orbit: Orbit) -> Array:
     """An orbit's delay, and what lets its phase and its period move."""
     wave = waves(orbit.t, 1 / orbit.planet.period, np.ones(len(orbit.t)))
     phase = orbit.planet.longitude
     ahead = wave @ [np.cos(phase), -np.sin(phase)]
     columns = np.column_stack([orbit.delay(), ahead, ahead * (orbit.t - orbit.t.mean())])
-    return timing.times.spread(columns)
+    return times.spread(columns)
 
 
 def count_about(data: Pulsar, start: OrbitFit, tried: list[Orbit]) -> Pulsar:

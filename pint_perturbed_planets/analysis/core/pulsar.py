@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...inference.arrays import Array, Mask
+from ...inference.arrays import Array, Mask, Rows
 from ...inference.model import Model
 from ...inference.noise.outliers import fit_without_outliers
 from ...inference.noise.power_law import as_processes, spectra_of
@@ -18,6 +19,7 @@ from ...inference.noise.terms import Noise
 from ...inference.optimiser import fit_noise, warn_of_cap
 from ...inference.solvers.dense import Design, Marginal
 from ...timing.snapshot import Snapshot
+from .episode import Episode
 from .orbit_fit import OrbitFit, linearised, minimise_past_saddle
 from .problem import Problem, Times
 
@@ -29,11 +31,23 @@ _MOST_ROUNDS = 20
 
 #: Starts the name of a column that is marginalised, but is no parameter of the model.
 NUISANCE = "~"
+#: Follows a set's number, at the start of a name that is that set's alone.
+OF_SET = "|"
 
 
 def is_parameter(name: str) -> bool:
     """Whether a linear column is one of the model's."""
-    return name != "Offset" and not name.startswith(NUISANCE)
+    return name.rpartition(OF_SET)[2] != "Offset" and not name.startswith(NUISANCE)
+
+
+class Part(NamedTuple):
+    """One of several sets: its `rows` in the whole, its number of `terms`, and what it had."""
+
+    rows: Rows
+    terms: int
+    times: Times
+    pulse: float | None
+    turn: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +57,7 @@ class Pulsar:
     Attributes
     ----------
     offered
-        The noise as the par file has it, with the optional terms of its `mode` if there are any.
+        The noise that a fit starts from: the par file's, or under ``auto`` the terms on offer.
     pulse
         The pulse period, or None where the TOAs carry their own count of turns.
     turn, origin
@@ -52,6 +66,12 @@ class Pulsar:
         How strongly each row would show an orbit, a change of DM, and a signal of each backend.
     rough
         Whether spectra stop at the few harmonics of their bases, to leave large misfits in view.
+    events
+        The sudden changes that have been found, and that the timing model does not hold yet.
+    dispersion
+        The response to a change of DM, even where these TOAs alone could not tell it.
+    parts
+        Each set of TOAs, where several are joined.
     """
 
     times: Times
@@ -66,6 +86,9 @@ class Pulsar:
     origin: Array
     responses: Mapping[str, Array] = field(default_factory=dict)
     rough: bool = False
+    events: tuple[Episode, ...] = ()
+    dispersion: Array | None = None
+    parts: tuple[Part, ...] = ()
 
     @cached_property
     def design(self) -> Design:
@@ -87,6 +110,15 @@ class Pulsar:
         """The turn that each TOA is counted from."""
         return np.rint(self.origin - self.target[: self.times.count] / self.turn)
 
+    @property
+    def days(self) -> Array:
+        """The time of each row."""
+        return np.resize(self.times.t[: self.times.count], self.times.rows)
+
+    def keeping(self, kept: Mask) -> Pulsar:
+        """The same data, of which other rows count."""
+        return self.under(replace(self.noise, kept=kept))
+
     def under(self, noise: Noise) -> Pulsar:
         """The same data with other noise. Their deviances compare if the same rows are kept."""
         result = replace(self, noise=noise)
@@ -95,7 +127,7 @@ class Pulsar:
         return result
 
     def as_stated(self) -> Pulsar:
-        """The same rows under the par file's own noise."""
+        """The same rows under the noise that was `offered`."""
         return self.under(replace(self.offered, kept=self.noise.kept))
 
     def with_columns(self, columns: Array, names: Sequence[str]) -> Pulsar:
@@ -206,7 +238,7 @@ class Pulsar:
         Steep noise at frequencies below 1/span can leave a large trend in the residuals, at no cost
         in likelihood. Those that would make PINT lose count of the turns are left out.
         """
-        if not spectra_of(self.noise):
+        if not (spectra_of(self.noise) or self.noise.covariance().processes):
             return self
         model, count = fit_on_bases(self.model_of(fit)), self.times.count
         for i in spectra_of(model.noise) if self.pulse else ():
@@ -252,6 +284,7 @@ class Pulsar:
         """Only the TOAs between two times. The planets are not followed beyond them."""
         t, count = self.times.t, self.times.count
         inside = np.resize((first <= t[:count]) & (t[:count] <= last), self.times.rows)
+        inside &= self.offered.kept
         times = replace(self.times, t=np.append(np.clip(t[:count], first, last), t[count:]))
         noise, offered = (replace(x, kept=inside) for x in (self.noise, self.offered))
         return replace(self, times=times, noise=noise, offered=offered)
@@ -261,11 +294,12 @@ class Pulsar:
         if self.pulse is None:
             return self
         count, left = self.times.count, self.residuals(snapshot)
-        turns = (left if step is None else left - self.columns @ step)[:count] / self.pulse
-        if "Offset" in self.names or "PHOFF" in self.names:
-            turns -= np.angle(np.exp(2j * np.pi * turns[self.noise.kept[:count]]).sum()) / (
-                2 * np.pi
-            )
+        phases = (left if step is None else left - self.columns @ step)[:count] / self.pulse
+        turns, is_free = np.zeros(count), self.parts or {"Offset", "PHOFF"} & set(self.names)
+        counted = [x.rows[: x.times.count] for x in self.parts if x.pulse] or [np.arange(count)]
+        for rows in counted:
+            mean = np.exp(2j * np.pi * phases[rows[self.noise.kept[rows]]]).sum()
+            turns[rows] = phases[rows] - np.angle(mean) / (2 * np.pi) * bool(is_free)
         if not (whole := np.rint(turns)).any():
             return self
         return replace(

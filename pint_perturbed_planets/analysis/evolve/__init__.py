@@ -18,7 +18,7 @@ from ...inference.parallel import Runner
 from ..arguments import positive
 from ..presentable import Presentable
 from ..report.result import number
-from .history import CHAOTIC, history_of
+from .history import CHAOTIC, REGULAR, history_of
 from .simulation import to_rebound, whole_system
 
 __all__ = ["evolve", "to_rebound"]
@@ -68,7 +68,9 @@ class Evolution(Presentable):
         """``regular``, ``chaotic``, ``unstable`` or ``unresolved``."""
         if not (self.resolved and self.stable):
             return "unstable" if self.resolved else "unresolved"
-        return "chaotic" if self.megno > CHAOTIC else "regular"
+        if self.megno > REGULAR:
+            return "chaotic" if self.megno > CHAOTIC else "unresolved"
+        return "regular"
 
     def as_dict(self) -> dict[str, Any]:
         """Plain numbers, for JSON."""
@@ -141,6 +143,8 @@ def evolve(model: TimingModel, years: u.Quantity | float, *, progress: bool = Fa
         notes.append("A run that differs from this one only by rounding broke up.")
     if run.intact and run.megno > CHAOTIC:
         notes.append("The motion is chaotic, so it may yet break up. Try a longer run.")
+    if run.intact and REGULAR < run.megno <= CHAOTIC:
+        notes.append("MEGNO has left 2, so the motion may be weakly chaotic. Try a longer run.")
     if run.intact and any(pair.librates is None for pair in pairs):
         notes.append("The run is too short to tell whether the pericentres librate.")
     return Evolution(

@@ -23,8 +23,9 @@ _MEGNO_STEPS = 5_000_000
 _MOST_STEPS = 20_000_000
 #: A system has broken up when a semi-major axis changes by this share.
 _BROKEN = 0.2
-#: MEGNO tends to 2 for regular motion, and grows without end for chaotic.
-CHAOTIC = 3.0
+#: MEGNO tends to 2 for regular motion, and grows without end for chaotic. Between these two, the
+#: run is too short to say which it does.
+REGULAR, CHAOTIC = 2.5, 3.0
 #: The share by which a planet is moved for another run.
 _NUDGE = 1e-13
 

@@ -9,13 +9,17 @@ from pint.fitter import Fitter
 from pint.models.timing_model import TimingModel
 from pint.toa import TOAs
 
-from ...inference.noise.quasi_periodic import fit_quasi_period, likeliest_period, with_comb_on_basis
+from ...inference.noise.quasi_periodic import comb_as_written, fit_quasi_period, likeliest_period
+from ...inference.noise.rivals import rivals_of
 from ...inference.parallel import Runner, single_threaded
 from ..bridge.convergence import converge
 from ..bridge.fitter import finish_fit
+from ..bridge.nuisances import free_the_demanded, marginalise
+from ..bridge.sets import Others, timing_of_sets
 from ..bridge.timing import Timing
-from ..core.orbit_fit import OrbitFit
+from ..core.orbit_fit import OrbitFit, minimise
 from ..core.pulsar import Pulsar
+from ..events import find_events, write_events
 from .orientation import is_unexplored, oriented
 
 #: The deviance that pays for four values more, of which the period is chosen from hundreds.
@@ -28,6 +32,8 @@ def fit(
     toas: TOAs,
     *,
     noise: str = "par",
+    events: bool = True,
+    others: Others = (),
     executor: Executor | None = None,
     progress: bool = False,
 ) -> Fitter:
@@ -43,8 +49,12 @@ def fit(
     toas
         Narrowband or wideband TOAs.
     noise
-        ``"par"`` takes the model's noise, and fits what is free in it. ``"auto"`` adds or refits
-        what the TOAs demand, and sets outliers aside.
+        ``"par"`` takes the model's noise, and fits what is free in it. ``"auto"`` chooses the
+        noise anew, sets outliers aside, and frees or adds the timing terms that the TOAs demand.
+    events
+        Whether ``"auto"`` also looks for glitches, jumps, changes of DM and lost turns.
+    others
+        Further sets of TOAs of the same pulsar, each as ``(model, toas)``. They share the planets.
     executor
         Where to run the search for the node. By default, in this process.
     progress
@@ -61,13 +71,43 @@ def fit(
     pint.exceptions.ConvergenceFailure
         If the fit does not settle, or loses count of the pulsar's turns.
     """
-    timing, runner = Timing.of(model, toas), Runner(executor, progress)
+    timing, runner = timing_of_sets(model, toas, others), Runner(executor, progress)
     timing.check_size()
-    data, fits = fit_model(timing, timing.pulsar(noise), timing.start, runner)
-    if noise == "auto":
-        data = _with_any_quasi_period(data, fits[0])
+    data, fits = fit_everything(timing, noise, events, runner)
     runner.say("Finishing the fit")
     return finish_fit(timing, data, fits[0], model, fits if fits[1:] else None)
+
+
+def fit_everything(
+    timing: Timing, noise: str, events: bool, runner: Runner, every_node: bool | None = None
+) -> tuple[Pulsar, Sequence[OrbitFit]]:
+    """`fit_model`, and under ``auto`` all else that the TOAs demand, which the model then has."""
+    if noise != "auto":
+        return fit_model(timing, timing.pulsar(noise), timing.start, runner, every_node)
+    data = marginalise(timing, timing.pulsar(noise))
+    data, (best, *nodes) = fit_model(timing, data, timing.start, runner, every_node)
+    data, best = explain_the_rest(data, best, events)
+    data = write_demanded(timing, data.under(rivals_of(data.model_of(best))[0].noise), best)
+    return data, [minimise(data.problem, best.snapshot, best.names), *nodes]
+
+
+def explain_the_rest(data: Pulsar, best: OrbitFit, events: bool) -> tuple[Pulsar, OrbitFit]:
+    """The fit with any events and any quasi-periodic noise, where no orbit is looked for."""
+    data, best = find_events(data, best) if events else (data, best)
+    null = data.model_of(best)
+    period = likeliest_period(null)
+    found = fit_quasi_period(null, period) if period else None
+    if found is None or found.deviance > null.deviance - _QUASI_PERIODIC:
+        return data, best
+    written = comb_as_written(found, null)
+    return data.offering(written.noise) if written else data, best
+
+
+def write_demanded(timing: Timing, data: Pulsar, best: OrbitFit) -> Pulsar:
+    """Give each model its events, and the nuisances that its TOAs demand. Drop the others."""
+    return timing.on_each_set(
+        data, best, lambda own, part, fit: free_the_demanded(own, write_events(own, part), fit)
+    )
 
 
 def fit_model(
@@ -86,13 +126,3 @@ def fit_model(
         return data, [best]
     fits = oriented(data, best, runner)
     return data.fit_noise_and_orbits(fits[0])[0], fits
-
-
-def _with_any_quasi_period(data: Pulsar, best: OrbitFit) -> Pulsar:
-    """The data with a quasi-periodic term in their red noise, if it pays its price."""
-    null = data.model_of(best)
-    period = likeliest_period(null)
-    found = fit_quasi_period(null, period) if period else None
-    if found is None or found.deviance > null.deviance - _QUASI_PERIODIC:
-        return data
-    return data.offering(with_comb_on_basis(found).noise).select_noise(best)

@@ -13,6 +13,7 @@ from pint.models.timing_model import TimingModel
 from pint.toa import TOAs
 
 from ...dynamics.system import YEAR
+from ...files.arrays import is_stand_in
 from ...inference.false_alarms import FalseAlarms
 from ...inference.noise.efac import Efac
 from ...inference.noise.equad import Equad
@@ -25,7 +26,8 @@ from ...timing.snapshot import planets_of, restore, take
 from ..arguments import ERRORS, quantity, within
 from ..bridge.fitter import record_of
 from ..bridge.noise import check_mode, freeze_noise
-from ..bridge.nuisances import marginalise, nuisances_of
+from ..bridge.nuisances import marginalise
+from ..bridge.sets import Others, timing_of_sets
 from ..bridge.timing import Timing
 from ..core.orbit_fit import OrbitFit, minimise, propagation, with_orbits_free
 from ..core.pulsar import Pulsar
@@ -64,6 +66,8 @@ def forecast(
     start: Time | u.Quantity | float | None = None,
     frequencies: u.Quantity | Sequence[float] | float = 1400.0,
     noise: str = "auto",
+    events: bool = True,
+    others: Others = (),
     progress: bool = False,
 ) -> Forecast:
     """The errors of the masses, the significance of the pulls and the limits of a campaign.
@@ -85,6 +89,10 @@ def forecast(
     noise
         ``"auto"`` infers the noise from any TOAs, and gives the limits of a search that infers it
         too. ``"par"`` takes the model's.
+    events
+        As for `fit`.
+    others
+        Further sets of TOAs of the same pulsar, each as ``(model, toas)``. They share the planets.
     progress
         Whether to show progress on standard error.
 
@@ -103,23 +111,34 @@ def forecast(
             f"years (--years) and cadence (--cadence) give {count * len(radio):,} TOAs. Give "
             f"{_FEWEST_TOAS} sessions or more, and {_MOST_TOAS:,} TOAs at most."
         )
-    model, notes, first = deepcopy(model), list[str](), _first_day(model, toas, start)
-    known = np.array([first, first + days]) if toas is None else toas.get_mjds().value
+    if toas is not None and is_stand_in(toas):
+        raise ValueError(
+            "A forecast needs a par and a tim file. Give this file as one of the others."
+        )
+    if others and toas is None:
+        raise ValueError("others (--with) are further TOAs in hand. Give the first set's too.")
+    known = (
+        None
+        if toas is None
+        else np.concatenate([x.get_mjds().value for _, x in ((0, toas), *others)])
+    )
+    model, notes, first = deepcopy(model), list[str](), _first_day(model, known, start)
+    known = np.array([first, first + days]) if known is None else known
     if (planets := planets_of(model)) and not take(planets).massive:  # so OSCEPOCH means nothing
         middle = np.longdouble(round((known.min() + known.max()) / 2))
         restore(planets, take(planets).counted_from(middle))
     if toas is not None:
-        model, toas, notes = _fitted(model, toas, noise)
+        ((model, toas), *others), notes = _fitted(model, toas, noise, events, others)
         stretch_noise(model, (first + days - known.min()) / np.ptp(known))
     runner.say(f"Making {count * len(radio):,} TOAs")
     mjds = first + step * (np.arange(count) + 0.5)
-    timing = _timing(model, planned(model, toas, mjds, error, radio))
-    data = _uncut(timing.pulsar(noise))
-    data = data if toas is None else _as_a_new_backend(data, len(toas))
+    timing = _timing(model, planned(model, toas, mjds, error, radio), others)
+    data = _uncut(timing.pulsar(noise, trusted=True))
+    data = data if toas is None else _as_a_new_backend(data, len(toas), len(timing.toas))
     truth = _truth(timing, data, len(timing.toas if toas is None else toas), notes)
     data = replace(data, target=data.times.delay(data.times.evaluate(truth.snapshot)), pulse=None)
     ends = np.linspace(0, days, _STEPS + 1)[toas is None :]
-    mjds, t = timing.toas.get_mjds().value, data.times.t[: data.times.count]
+    mjds, t = timing.mjds, data.times.t[: data.times.count]
     lasts = [t[mjds <= first + end + 1e-6].max(initial=t.min()) for end in ends]
     found = np.array(runner.map("Years", lambda x: _reach(data.within(-np.inf, x), truth), lasts))
     runner.say("Setting limits")
@@ -144,15 +163,15 @@ def _bands(frequencies: u.Quantity | Sequence[float] | float) -> np.ndarray:
 
 
 def _first_day(
-    model: TimingModel, toas: TOAs | None, start: Time | u.Quantity | float | None
+    model: TimingModel, known: np.ndarray | None, start: Time | u.Quantity | float | None
 ) -> float:
     planets = planets_of(model)
     usual = float((model.OSCEPOCH if planets and take(planets).massive else model.PEPOCH).value)
-    usual = usual if toas is None else float(toas.get_mjds().value.max())
+    usual = usual if known is None else float(known.max())
     if start is None:
         return usual
     mjd, reach = start.tdb.mjd if isinstance(start, Time) else start, _MOST_YEARS * YEAR
-    if toas is None:
+    if known is None:
         return within(mjd, u.day, "start", usual - reach, usual + reach)
     return max(within(mjd, u.day, "start", np.floor(usual), usual + reach), usual)
 
@@ -169,31 +188,35 @@ def _uncut(data: Pulsar) -> Pulsar:
     return replace(data, noise=noise, offered=noise)
 
 
-def _fitted(model: TimingModel, toas: TOAs, noise: str) -> tuple[TimingModel, TOAs, list[str]]:
-    """The model with the noise of the TOAs in hand, which do not get to change its masses."""
+def _fitted(
+    model: TimingModel, toas: TOAs, noise: str, events: bool, others: Others
+) -> tuple[Others, list[str]]:
+    """Each set's model with the noise of its TOAs, which do not get to change its masses."""
     held = [name for name in model.free_params if is_mass(name) or is_node(name)]
     for name in held:
         model[name].frozen = True
-    fitter = fit(model, toas, noise=noise)
+    fitter = fit(model, toas, noise=noise, events=events, others=others)
     for name in held:
         fitter.model[name].frozen = False
     record = record_of(fitter)
-    return fitter.model, fitter.toas, list(record.noise.notes[:1] if record else ())
+    assert record is not None
+    return [(x.model, x.toas) for x in (fitter, *record.others)], list(record.noise.notes[:1])
 
 
-def _timing(model: TimingModel, toas: TOAs) -> Timing:
-    freeze_noise(model)
+def _timing(model: TimingModel, toas: TOAs, others: Others) -> Timing:
+    for own, _ in ((model, toas), *others):
+        freeze_noise(own)
     model.TRACK.value = "0"
     if "CORRECT_TROPOSPHERE" in model.params:
         model.CORRECT_TROPOSPHERE.value = False
     for name in {"F0", "F1"} & set(model.params) if not model.free_params else ():
         model[name].frozen = model[name].value is None
-    return Timing.of(model, toas)
+    return timing_of_sets(model, toas, others)
 
 
-def _as_a_new_backend(data: Pulsar, old: int) -> Pulsar:
-    """The TOAs after the `old` ones get an offset, and none of the old ones' white noise."""
-    new = np.resize(np.arange(data.times.count) >= old, data.times.rows)
+def _as_a_new_backend(data: Pulsar, first: int, stop: int) -> Pulsar:
+    """A range of the TOAs gets an offset, and none of the others' white noise."""
+    new = np.resize(np.isin(np.arange(data.times.count), range(first, stop)), data.times.rows)
     terms = tuple(
         replace(x, rows=x.rows[~new[x.rows]]) if isinstance(x, Efac | Equad) and x.present else x
         for x in data.noise.terms
@@ -267,7 +290,7 @@ def _weak_notes(years: np.ndarray, linear: np.ndarray) -> list[str]:
 
 def _limits(timing: Timing, data: Pulsar, truth: OrbitFit) -> Limits:
     """Those of a search of one draw of the noise, scaled to a reduced χ² of one."""
-    data = marginalise(data, nuisances_of(timing, data.mode))
+    data = marginalise(timing, data)
     span, options = float(np.ptp(data.times.t[: data.times.count])), Options()
     scanner = Scanner.of(data, (options.min_period, 2 * span))
     null = scanner.null_model(data, truth)

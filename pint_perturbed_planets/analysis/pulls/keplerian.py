@@ -49,7 +49,7 @@ def without_masses(timing: Timing, mode: str) -> tuple[Pulsar, OrbitFit]:
     data, snapshot = timing.pulsar(mode), timing.snapshot.keplerian()
     free = list(filter(is_orbital, timing.free))
     idle = [name for name in DRIFTS if snapshot.values.get(name) == 0 and name not in free]
-    snapshot, mjds = snapshot.having({}, without=idle), timing.toas.get_mjds().value
+    snapshot, mjds = snapshot.having({}, without=idle), timing.mjds
     if not mjds.min() <= snapshot.epoch <= mjds.max():
         middle = timing.middle
         times = replace(data.times, t=data.times.t - float(middle - snapshot.epoch))

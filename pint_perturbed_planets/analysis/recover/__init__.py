@@ -14,7 +14,7 @@ from ...files.text import FilePath
 from ...inference.parallel import Runner, single_threaded
 from ..arguments import whole_number
 from ..bridge.fingerprint import fingerprint
-from ..bridge.timing import Timing
+from ..bridge.sets import Others, timing_of_sets
 from ..search import search_with
 from ..search.options import SHORTEST, Options
 from .injections import MOST, Injector
@@ -36,6 +36,8 @@ def recover(
     false_alarm: float = 0.001,
     max_planets: int = 5,
     noise: str = "auto",
+    events: bool = True,
+    others: Others = (),
     checkpoint: FilePath | None = None,
     overwrite: bool = False,
     executor: Executor | None = None,
@@ -58,12 +60,14 @@ def recover(
         Whether to draw the eccentricities of known exoplanets (Kipping 2013).
     at_limit
         Whether every planet lies at the stated limit.
-    min_period, max_period, false_alarm, max_planets, noise
+    min_period, max_period, false_alarm, max_planets, noise, events
         As for `search`.
     checkpoint
         A file that keeps each result as it comes. A run with the same inputs goes on from it.
     overwrite
         Whether a `checkpoint` of other inputs may be replaced.
+    others
+        Further sets of TOAs of the same pulsar, each as ``(model, toas)``. They share the planets.
     executor
         Where to search. By default, in this process.
     progress
@@ -74,14 +78,14 @@ def recover(
     Recovery
         The `injections`, the `completeness`, the count `at_limit`, and the `search` itself.
     """
-    options = Options.of(min_period, max_period, false_alarm, max_planets, noise)
+    options = Options.of(min_period, max_period, false_alarm, max_planets, noise, events)
     count, seed = whole_number(injections, "injections", 1, MOST), whole_number(seed, "seed", 0)
     runner, journal = Runner(executor, progress), None
     if checkpoint is not None:
         asked = f"{__version__} {options} {seed} {eccentric} {at_limit}"
-        journal = Journal(Path(checkpoint), fingerprint(Timing.of(model, toas), asked))
+        journal = Journal(Path(checkpoint), fingerprint(timing_of_sets(model, toas, others), asked))
     done = journal.open(overwrite)[:count] if journal else []
-    found, start = search_with(model, toas, options, runner)
+    found, start = search_with(model, toas, options, runner, others)
     injector = Injector(start, found.limits, seed, eccentric, at_limit)
     for injection in runner.each("Injections", injector, range(len(done), count)):
         done.append(injection)

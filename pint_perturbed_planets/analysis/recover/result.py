@@ -45,6 +45,7 @@ class Recovery(Presentable):
             "completeness": self.completeness,
             "at_limit": self.at_limit,
             "candidates": self.search.as_dict()["candidates"],
+            "data_sets": [x.as_dict() for x in self.search.report.data_sets],
             "seed": self.seed,
             "eccentric": self.eccentric,
         }

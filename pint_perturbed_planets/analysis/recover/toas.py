@@ -70,7 +70,7 @@ def inject(
     planet = orbit_of(days, seconds, float(eccentricity), *turns)
     t = timing.times.t[: len(toas)]
     since = t + float(timing.snapshot.epoch - model.PEPOCH.value)
-    delay = averaged(lambda x: emission_delay(planet, x)[0], since, integrations(toas))
+    delay = averaged(lambda x: emission_delay(planet, x)[0], since, integrations(timing))
     # The Earth moves while a pulse is delayed, by the Doppler shift of its radio frequency.
     moved, stretch = deepcopy(toas), np.ones(len(toas))
     if hasattr(model, "ssb_to_psb_xyz_ICRS"):

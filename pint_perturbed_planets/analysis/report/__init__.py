@@ -20,17 +20,17 @@ from ...timing.checks import degeneracies
 from ...timing.derived import Measurement, Propagation
 from ...timing.snapshot import DEGREE, planets_of
 from ..arguments import positive
-from ..bridge.fitter import pulsar_of, record_of, timing_of, timing_residuals
+from ..bridge.fitter import pulsar_of, record_of, timing_of
 from ..bridge.noise.summary import NoiseSummary
 from ..core.orbit_fit import OrbitFit, linearised, minimise, minimise_past_saddle
 from ..core.problem import Problem
-from ..core.pulsar import Pulsar
 from ..fit.geometries import LISTED
 from ..fit.orientation import is_beyond, mirror_of
+from .data_sets import DataSet, data_sets_of
 from .intervals import widened
 from .masses import SIGNIFICANT, around_their_hosts, mass_intervals, mass_notes, with_interval
 from .planar_bias import bias_notes
-from .quality import quality_notes, spin_trend, whitened_rms
+from .quality import quality_notes, whitened_rms
 from .result import PairProperties, Report
 
 
@@ -65,14 +65,17 @@ def report_of(
     timing, record = timing_of(fitter), record_of(fitter)
     data, snapshot, component = pulsar_of(fitter), timing.snapshot, planets_of(fitter.model)
     noise = record.noise if record else NoiseSummary(toas=fitter.toas)
-    chi2, dof = data.chi2(snapshot), int(fitter.resids.dof)
-    rms = _rms(fitter, data)
+    sets = data_sets_of(fitter, data)
+    chi2, dof = data.chi2(snapshot), sum(x.dof for x in sets)
+    dof -= len(timing.free) if sets[1:] else 0
+    rms = _rms(sets)
     notes = (
         *degeneracies(snapshot, timing.free),
         *quality_notes(data, snapshot, chi2, dof, noise.mode),
     )
-    last = (*noise.notes, *(record.notes if record else ()))
-    found = Report(None, chi2, dof, rms, None, (), (), notes, noise)
+    last = [f"{x.name}: " * bool(sets[1:]) + note for x in sets for note in x.notes]
+    events = tuple(event for x in sets for event in x.events)
+    found = Report(None, chi2, dof, rms, None, (), (), notes, noise, events=events, data_sets=sets)
     found = replace(found, whitened_rms=whitened_rms(data, snapshot) * 1e6 * u.us)
     if component is not None:
         exact = snapshot.dynamics == "NBODY"
@@ -93,11 +96,9 @@ def report_of(
     return replace(found, notes=(*found.notes, *last))
 
 
-def _rms(fitter: Fitter, data: Pulsar) -> u.Quantity:
-    residuals = timing_residuals(fitter)
-    left = residuals.time_resids.to_value(u.s).astype(float)
-    left, weights = left - spin_trend(data, fitter.model, left), data.marginal.weights[: len(left)]
-    return np.sqrt(np.cov(left, aweights=weights, ddof=0)) * 1e6 * u.us
+def _rms(sets: Sequence[DataSet]) -> u.Quantity:
+    squares = np.average([x.rms.value**2 for x in sets], weights=[x.weight for x in sets])
+    return np.sqrt(squares) * u.us
 
 
 def _with_planets(

@@ -36,7 +36,8 @@ def coplanar_report(data: Pulsar, flat: Coplanar, like: Report) -> Report:
     return Report(
         "NBODY", data.problem.at(fit.snapshot).chi2, data.marginal.dof - len(fit.names) - 1,
         rms * 1e6 * u.us, like.pulsar_mass, planets, (), (_ASSUMPTION,), like.noise,
-        whitened_rms=whitened_rms(settled, fit.snapshot) * 1e6 * u.us,
+        whitened_rms=whitened_rms(settled, fit.snapshot) * 1e6 * u.us, events=like.events,
+        data_sets=like.data_sets,
     )  # fmt: skip
 
 

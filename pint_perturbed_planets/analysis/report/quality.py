@@ -23,7 +23,7 @@ def whitened_rms(data: Pulsar, snapshot: Snapshot) -> float:
     """The weighted rms of the TOAs' residuals, in seconds, less all their correlated noise."""
     marginal, count = data.as_it_stands, data.times.count
     weights = marginal.weights[:count]
-    left = marginal.solve(data.residuals(snapshot))[:count] / weights
+    left = marginal.solve(data.residuals(snapshot))[:count] / np.where(weights > 0, weights, 1)
     return sqrt(np.average(left**2, weights=weights))
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from math import isfinite
 from typing import Any
 
@@ -10,7 +10,9 @@ import astropy.units as u
 
 from ...timing.derived import Measurement, PlanetProperties
 from ..bridge.noise.summary import NoiseSummary
+from ..core.episode import Event
 from ..presentable import Presentable
+from .data_sets import DataSet
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,10 @@ class Report(Presentable):
     mirror_delta_chi2: float | None = None
     #: The weighted rms once the fitted correlated noise is taken out.
     whitened_rms: u.Quantity | None = None
+    #: The glitches, jumps, changes of DM and lost turns that the par file lacked.
+    events: tuple[Event, ...] = ()
+    #: Each set of TOAs in the fit. `noise` is that of the first.
+    data_sets: tuple[DataSet, ...] = ()
 
     def planet(self, index: int) -> PlanetProperties:
         """The planet with this number in the par file."""
@@ -119,6 +125,8 @@ class Report(Presentable):
                 for p in self.pairs
             ],
             "mirror_delta_chi2": number(self.mirror_delta_chi2),
+            "data_sets": [x.as_dict() for x in self.data_sets],
+            "events": list(map(asdict, self.events)),
             "noise": self.noise.as_dict(),
             "notes": list(self.notes),
         }

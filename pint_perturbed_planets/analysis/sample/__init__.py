@@ -25,6 +25,7 @@ from ...timing.editing import take_timing
 from ...timing.keywords import is_mass
 from ...timing.snapshot import component_of
 from ..bridge.noise import check_mode
+from ..bridge.sets import Others, timing_of_sets
 from ..bridge.timing import Timing
 from ..core.orbit_fit import OrbitFit
 from ..weigh.weak import strongest_pair, trial_of
@@ -51,6 +52,8 @@ def sample(
     toas: TOAs,
     *,
     noise: str = "auto",
+    events: bool = True,
+    others: Others = (),
     tilt: u.Quantity | float | None = None,
     prior: OrientationPrior | None = None,
     effective_samples: int = 1000,
@@ -76,6 +79,8 @@ def sample(
     noise
         ``"auto"`` infers the noise as `fit` does, and samples every term that it has. ``"par"``
         samples only what the model frees.
+    events
+        As for `fit`.
     tilt
         The scale of a Rayleigh prior on mutual inclinations, in degrees. 0 is coplanar.
     prior
@@ -91,6 +96,8 @@ def sample(
         inputs, that chain goes on. One from version 0.1 goes on under the par file's noise.
     overwrite
         Whether a `checkpoint` that holds anything else may be replaced.
+    others
+        Further sets of TOAs of the same pulsar, each as ``(model, toas)``. They share the planets.
     executor
         Where to run the two ensembles of walkers. By default, in this process.
     progress
@@ -111,18 +118,22 @@ def sample(
     path, runner = None if checkpoint is None else Path(checkpoint), Runner(executor, progress)
     stored = chains.load(path, overwrite)
     known: Sequence[OrbitFit] = ()
-    if not any(map(is_mass, component_of(model).free_params_component)):
-        model, known = _weighed(model, toas, began_under(stored, noise), runner)
-    timing = Timing.of(model, toas)
-    run, target = fingerprint(timing, seed, noise, prior), None
+    timing = timing_of_sets(model, toas, others)
+    if not any(map(is_mass, component_of(timing.model).free_params_component)):
+        model, known = _weighed(timing, began_under(stored, noise), events, runner)
+        timing = timing_of_sets(model, toas, others)
+    run, target = fingerprint(timing, seed, noise, events, prior), None
     if stored and (stored.run == run or (stored.noise is None and prior == OrientationPrior())):
-        target = Target.of(timing, began_under(stored, noise), runner, prior, known, stored)
+        target = Target.of(timing, began_under(stored, noise), events, runner, prior, known, stored)
     if not (stored and target and continues(stored, target)):
         if path and path.exists() and not overwrite:
             raise FileExistsError(
                 f"{path} is not a chain of these inputs. Move it, or overwrite it."
             )
-        stored, target = None, Target.of(Timing.of(model, toas), noise, runner, prior, known)
+        stored, target = (
+            None,
+            Target.of(timing_of_sets(model, toas, others), noise, events, runner, prior, known),
+        )
     proposals, chain = learn(target.density, seed, runner), stored and stored.chain
     result = chain and target.posterior(chain, effective_samples)
     starts = proposals.starts(_ENSEMBLES * _WALKERS, np.random.RandomState([seed, 1]))
@@ -155,13 +166,14 @@ def sample(
 
 
 def _weighed(
-    model: TimingModel, toas: TOAs, noise: str, runner: Runner
+    timing: Timing, noise: str, events: bool, runner: Runner
 ) -> tuple[TimingModel, Sequence[OrbitFit]]:
     """A copy in ``NBODY``, with the masses free that `weigh` finds or, failing that, looks for.
 
     In that case the geometries that it found come too.
     """
-    (outcome, found), fits = searched(model, toas, None, noise, runner), list[OrbitFit]()
+    model = deepcopy(timing.model if timing.others else timing.given)
+    (outcome, found), fits = searched(timing, None, noise, events, runner), list[OrbitFit]()
     if (best := found.fits[0]).snapshot.massive:
         fitted = outcome.detected(found).fitter.model
     else:
@@ -170,7 +182,7 @@ def _weighed(
             raise TimingModelError("These orbits survive in no geometry. Check PB, A1 and ECC.")
         outcome.timing.adopt(found.data, fits[0])
         fitted = outcome.timing.model
-    take_timing(model := deepcopy(model), fitted)
+    take_timing(model, fitted)
     return model, fits
 
 

@@ -15,10 +15,12 @@ from .target import Target
 _SAME = 0.05
 
 
-def fingerprint(timing: Timing, seed: int, noise: str, prior: OrientationPrior) -> str:
+def fingerprint(
+    timing: Timing, seed: int, noise: str, events: bool, prior: OrientationPrior
+) -> str:
     """Of all that defines the posterior."""
     tilted = "" if prior == OrientationPrior() else f"{type(prior).__name__} {prior}"
-    return of_inputs(timing, f"{seed} {noise}", tilted)
+    return of_inputs(timing, f"{seed} {noise}", tilted + "no events" * (not events))
 
 
 def began_under(stored: Stored | None, noise: str) -> str:

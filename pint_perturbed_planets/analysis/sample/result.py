@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import astropy.units as u
@@ -13,6 +13,7 @@ from ...timing.derived import Measurement
 from ...timing.keywords import names_of
 from ..bridge.noise.summary import NoiseSummary
 from ..presentable import Presentable
+from ..report.data_sets import DataSet
 from ..report.result import entries, number
 from .priors import OrientationPrior
 
@@ -74,6 +75,8 @@ class Posterior(Presentable):
     #: log10 of the Bayes factor of pulls against none, and its error, where the prior is proper.
     log10_bayes_factor: float | None = None
     log10_bayes_factor_error: float | None = None
+    #: Each set of TOAs, at the best fit.
+    data_sets: tuple[DataSet, ...] = ()
 
     def inclination(self, index: int) -> u.Quantity:
         """Samples of a planet's inclination, mirrored to at most 90°."""
@@ -131,5 +134,7 @@ class Posterior(Presentable):
             "planets": planets,
             "geometries": geometries,
             "noise": self.noise.as_dict() | {"parameters": parameters},
+            "data_sets": [x.as_dict() for x in self.data_sets],
+            "events": [asdict(event) for x in self.data_sets for event in x.events],
             "notes": list(self.notes),
         }

@@ -24,11 +24,12 @@ from ..bridge.noise import free_noise, freeze_noise
 from ..bridge.timing import Timing
 from ..core.orbit_fit import OrbitFit, minimise
 from ..core.pulsar import Pulsar
-from ..fit import fit_model
+from ..fit import fit_everything, fit_model
 from ..fit.geometries import APART, LISTED, by_tilts, distinct, mirror_axis
 from ..fit.orientation import can_turn
 from ..pulls.coplanar import flat_fit, flattened
 from ..pulls.masses import Masses, listed
+from ..report.data_sets import data_sets_of
 from .chain import Chain, Stored
 from .density import Density, with_noise_free
 from .priors import OrientationPrior
@@ -52,6 +53,7 @@ class Target:
         cls,
         timing: Timing,
         noise: str,
+        events: bool,
         runner: Runner,
         prior: OrientationPrior,
         known: Sequence[OrbitFit] = (),
@@ -69,9 +71,12 @@ class Target:
             _check_tilts(timing)
         if stored and not stored.noise and free_noise(timing.model):
             _hold_noise(timing)
-        data, older = timing.pulsar(noise), stored if stored and not stored.markov else None
-        data = _with_noise_of(data, older) if older else data
-        data, fits = fit_model(timing, data, timing.start, runner, can_turn(timing.start))
+        older, every_node = stored and not stored.markov, can_turn(timing.start)
+        if stored and older:
+            data = _with_noise_of(timing.pulsar(noise, trusted=True), stored)
+            data, fits = fit_model(timing, data, timing.start, runner, every_node)
+        else:
+            data, fits = fit_everything(timing, noise, events, runner, every_node)
         data, best = converge(timing, data, fits[0])
         fitter = finish_fit(timing, data, best, timing.model)
         data, tilted = data.on_bases(best) if older else data, by_tilts(best, steepest=85.0)
@@ -138,6 +143,7 @@ class Target:
             (*record.noise.notes, *record.notes),
             par_text(model),
             density.prior,
+            data_sets=data_sets_of(self.fitter, record.data),
         )
 
     def _shares(self, soft: Array) -> list[Share]:
@@ -184,7 +190,7 @@ def _with_noise_of(data: Pulsar, stored: Stored) -> Pulsar:
             values = term.of_sizes(np.array([last[name] for name in names]))
             terms.append(replace(term.at(values).released(), optional=False))
         elif term.present or not term.optional:
-            terms.append(term)
+            terms.append(term.released(False) if data.mode == "auto" else term)
     noise = replace(data.noise, terms=tuple(terms))
     return replace(data, noise=noise, offered=noise)
 

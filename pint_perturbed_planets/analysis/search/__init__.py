@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from concurrent.futures import Executor
+from dataclasses import replace
 
 import astropy.units as u
 from pint.models.timing_model import TimingModel
@@ -11,15 +12,18 @@ from pint.toa import TOAs
 from ...inference.parallel import Runner, single_threaded
 from ...timing.sinusoids import add_sinusoid
 from ..bridge.fitter import finish_fit
-from ..bridge.nuisances import free_the_demanded
+from ..bridge.sets import Others, timing_of_sets
 from ..bridge.timing import Timing
-from ..core.orbit_fit import minimise
+from ..core.joining import of_set
+from ..core.orbit_fit import OrbitFit, minimise
 from ..core.pulsar import NUISANCE, Pulsar
+from ..fit import write_demanded
 from ..report import report_of
 from .candidates import candidates_of
 from .detect import detect
 from .findings import SINUSOIDS, Findings
 from .limits import limits_of, notes_on
+from .noise_models import with_best_noise
 from .options import SHORTEST, Options
 from .result import Search
 from .slow import slow_orbit_notes
@@ -36,6 +40,8 @@ def search(
     false_alarm: float = 0.001,
     max_planets: int = 5,
     noise: str = "auto",
+    events: bool = True,
+    others: Others = (),
     executor: Executor | None = None,
     progress: bool = False,
 ) -> Search:
@@ -53,8 +59,10 @@ def search(
         How often noise alone may give a candidate, anywhere in that range.
     max_planets
         The search stops at this many candidates.
-    noise
-        ``"auto"`` or ``"par"``, as for `fit`.
+    noise, events
+        As for `fit`.
+    others
+        Further sets of TOAs of the same pulsar, each as ``(model, toas)``. They share the planets.
     executor
         Where to run the fits of any pulls. By default, in this process.
     progress
@@ -71,32 +79,40 @@ def search(
     pint.exceptions.ConvergenceFailure
         If the TOAs are not phase-connected.
     """
-    options = Options.of(min_period, max_period, false_alarm, max_planets, noise)
-    return search_with(model, toas, options, Runner(executor, progress))[0]
+    options = Options.of(min_period, max_period, false_alarm, max_planets, noise, events)
+    return search_with(model, toas, options, Runner(executor, progress), others)[0]
 
 
 def search_with(
-    model: TimingModel, toas: TOAs, options: Options, runner: Runner
+    model: TimingModel, toas: TOAs, options: Options, runner: Runner, others: Others = ()
 ) -> tuple[Search, Start]:
     """The search, and what it takes to run it again on other residuals."""
-    timing = Timing.of(model, toas)
-    start, nuisances = start_search(timing, options, runner)
+    timing = timing_of_sets(model, toas, others)
+    start = start_search(timing, options, runner)
     found, scan = detect(start.known, request := start.request)
     runner.say("Setting limits")
     limits = limits_of(found, request, scan.null, scan.alarms)
-    timing.notes += [*found.notes, *slow_orbit_notes(found, request, scan)]
-    timing.notes += notes_on(limits, request.scanner, scan.null)
-    data = free_the_demanded(timing, _write_sinusoids(timing, found), found.fit, nuisances)
+    notes = [*found.notes, *slow_orbit_notes(found, request, scan)]
+    notes += notes_on(limits, request.scanner, scan.null)
+    found, rivals = with_best_noise(found, request, scan)
+    data = write_demanded(timing, _write_sinusoids(timing, found), found.fit)
     fit = minimise(data.problem, found.fit.snapshot, found.fit.names)
     fitter = finish_fit(timing, data, fit, model, found.geometries)
     report = report_of(fitter, runner)
+    report = replace(report, notes=(*report.notes, *notes))
     accounts = candidates_of(found, request, scan, timing, fitter, report)
-    result = Search(accounts, limits, found.steps, options.false_alarm, fitter, report)
+    result = Search(accounts, limits, found.steps, options.false_alarm, fitter, report, rivals)
     return result, start.detached()
 
 
 def _write_sinusoids(timing: Timing, found: Findings) -> Pulsar:
-    """Give the model each sinusoid that is no planet. Returns the data with PINT's own columns."""
-    names = [name for x in found.sinusoids for name in add_sinusoid(timing.model, *x)]
-    data = found.data.without_columns([NUISANCE + SINUSOIDS])
-    return data.with_columns(timing.columns(names), names)
+    """Give each model its sinusoids that are no planets. Returns the data with PINT's columns."""
+
+    def write(own: Timing, data: Pulsar, _: OrbitFit) -> Pulsar:
+        number = next(n for n, x in enumerate(sets, start=1) if x is own)
+        signals = [(period, seen) for period, x in found.sinusoids if (seen := of_set(x, number))]
+        names = [name for signal in signals for name in add_sinusoid(own.model, *signal)]
+        return data.without_columns([NUISANCE + SINUSOIDS]).with_columns(own.columns(names), names)
+
+    sets = timing.sets
+    return timing.on_each_set(found.data, found.fit, write)

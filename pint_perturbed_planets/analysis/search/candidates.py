@@ -8,23 +8,24 @@ import astropy.units as u
 import numpy as np
 from pint.fitter import Fitter
 
+from ...dynamics.system import Planet
+from ...inference.arrays import Array, Rows
 from ...inference.model import Model
 from ...inference.noise.selection import fit_all_terms
 from ...inference.periodogram import Periodogram
-from ...timing.derived import Propagation
+from ...timing.derived import Measurement, Propagation
 from ...timing.sinusoids import EVERY_TOA
 from ..bridge.fitter import pulsar_of, timing_of
-from ..bridge.noise import read_noise
 from ..bridge.observations import backends
 from ..bridge.timing import Timing
 from ..core.orbit_fit import OrbitFit, propagation
 from ..report.result import Report
 from .doubts import doubts_of, remarks, spin_down_modulation
-from .evidence import evidence_of
+from .evidence import evidence_of, views_of
 from .findings import Findings, Request
 from .hypotheses.confined import name_of
 from .peaks import Scan
-from .result import Candidate
+from .result import Candidate, View
 
 
 def candidates_of(
@@ -50,7 +51,7 @@ def _candidate(
     index: int,
 ) -> Candidate:
     (fit, spread, report), detection, scanner = written, found.candidates[index], request.scanner
-    snapshot, period, toas = fit.snapshot, fit.snapshot.period(index), timing.toas
+    snapshot, period = fit.snapshot, fit.snapshot.period(index)
     modulation = spin_down_modulation(request.slowing, found.fit.snapshot.system().planet(index))
     doubts = list(doubts_of(found, request, scan.null, index))
     others = [snapshot.period(i) for i in snapshot.indices if i != index]
@@ -67,12 +68,11 @@ def _candidate(
     null, signal = found.null_without(index, scanner), found.delay_of(index)
     if found.data.mode == "par" and not snapshot.mass_keyword(index):
         request.runner.say(f"Testing candidate {index} against red noise")
-        inferred = null.under(read_noise(timing.observations, "auto"))
+        inferred = null.under(timing.pulsar("auto", trusted=True).noise)
         notes += _against_red_noise(inferred, request, scan, 1 / period)
-    evidence = evidence_of(
-        null, found.fit.snapshot.system().planet(index),
-        signal, scanner.t, toas.get_mjds().value, toas.get_freqs().to_value(u.MHz), backends(toas),
-    )  # fmt: skip
+    fitted = found.fit.snapshot.system().planet(index)
+    radio = np.concatenate([x.toas.get_freqs().to_value(u.MHz) for x in timing.sets])
+    evidence = evidence_of(null, fitted, signal, scanner.t, timing.mjds, radio, _backends(timing))
     planet, known = spread.system.planet(index), report.planet(index)
     amplitude = np.hypot(planet.x, 0.0)  # a fit may take A1 through zero
     return Candidate(
@@ -80,7 +80,34 @@ def _candidate(
         spread.measure(np.hypot(planet.h, planet.k), u.one), known.minimum_mass, detection.chance,
         tuple(notes), tuple(dict.fromkeys(name for name, _ in doubts)), modulation,
         request.host.circles(period), evidence,
+        _by_data_set(timing, null, fitted, signal, scanner.t),
     )  # fmt: skip
+
+
+def _backends(timing: Timing) -> dict[str, Rows]:
+    found, first = dict[str, Rows](), 0
+    for own in timing.sets:
+        suffix = f" ({own.name})" * bool(timing.others)
+        found |= {mask + suffix: first + rows for mask, rows in backends(own.toas).items()}
+        first += len(own.toas)
+    return found
+
+
+def _by_data_set(
+    timing: Timing, null: Model, planet: Planet, signal: Array, t: Array
+) -> tuple[View, ...]:
+    """The orbit's shape is scaled and moved in each set, at its best period. `null` lacks it."""
+    owners = np.repeat(range(len(timing.sets)), [len(x.toas) for x in timing.sets])
+    sizes = views_of(null, planet, signal, t, owners)
+    phase = np.degrees(planet.longitude) + 180 * (planet.x < 0)
+    return tuple(
+        View(
+            own.name,
+            Measurement(*abs(planet.x) * 1e6 * np.array([size, size_error]) * u.us),
+            Measurement((phase + np.degrees(lead)) % 360 * u.deg, np.degrees(lead_error) * u.deg),
+        )
+        for own, (_, size, lead, size_error, lead_error) in zip(timing.sets, sizes, strict=True)
+    )
 
 
 def _against_red_noise(null: Model, request: Request, scan: Scan, f: float) -> Iterator[str]:

@@ -9,8 +9,10 @@ from dataclasses import replace
 import astropy.units as u
 import numpy as np
 
+from ..events import settle_events
 from .findings import Findings, Request
 from .hypotheses import HYPOTHESES, Verdict
+from .hypotheses.event import EVENT
 from .hypotheses.orbit import ORBITS
 from .orbits import free_known_orbits, settle_orbits
 from .peaks import Scan
@@ -49,6 +51,10 @@ def steps_of(found: Findings, request: Request) -> Iterator[tuple[Findings, Scan
             return
         verdicts = (hypothesis.explain(scan, found, request) for hypothesis in HYPOTHESES)
         verdict, found = next(filter(None, verdicts), Verdict(NOTHING, found))
+        if verdict == EVENT:
+            continue
+        if verdict != NOTHING and found.data.events:
+            found = found.having(*settle_events(found.data, found.fit))
         found = replace(found, steps=(*found.steps, _step(scan, verdict, request)))
         yield found, scan
 

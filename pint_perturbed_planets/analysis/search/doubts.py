@@ -12,8 +12,10 @@ from ...dynamics.system import DAY, YEAR, Planet
 from ...inference.arrays import Array, by_row
 from ...inference.model import Model
 from ...timing.sinusoids import DISPERSIVE, EVERY_TOA
+from ..core.pulsar import OF_SET
 from .findings import Findings, Request
-from .hypotheses.confined import name_of
+from .hypotheses.confined import name_of, part_called
+from .overlap import overcount
 from .peaks import Scanner
 
 Doubt = tuple[str, str]
@@ -41,6 +43,12 @@ def doubts_of(found: Findings, request: Request, null: Model, index: int) -> Ite
     yield from (
         ("alias", f"An alias at {x:.6g} d fits nearly as well.") for x in detection.aliases[:3]
     )
+    (factor,) = overcount(found.data, null, np.array([1 / planet.period]))
+    if factor > max(detection.margin, 1):
+        yield "shared noise", (
+            f"The data sets overlap, and see the same red noise. Counted once, it leaves "
+            f"1/{factor:.1f} of this signal's statistic, which is not significant."
+        )  # fmt: skip
     if DISPERSIVE in detection.alike:
         yield "chromatic", f"These TOAs cannot tell it from {name_of(DISPERSIVE)}."
 
@@ -88,11 +96,16 @@ def _of_the_toas(scanner: Scanner, null: Model, orbit: Array, signal: Array) -> 
     wave = np.resize(orbit[: len(t), 1:], (len(signal), 2))
     if DISPERSIVE in responses and _disagreement(null, wave, signal, responses[DISPERSIVE], 1):
         yield "chromatic", "Its amplitude or phase depends on radio frequency, as no orbit's does."
-    backends = [seen for seen in responses if seen not in (EVERY_TOA, DISPERSIVE)]
-    odd = [x for x in backends if _disagreement(null, wave, signal, responses[x], len(backends))]
-    if odd:
-        named = odd[0].replace(":", " ", 1)
-        yield "one backend", f"The backend '{named}' does not see it as the others do."
+    parts = [seen for seen in responses if seen not in (EVERY_TOA, DISPERSIVE)]
+    sets = [seen for seen in parts if seen.endswith(OF_SET + EVERY_TOA)]
+    for doubt, own in (
+        ("one data set", sets),
+        ("one backend", [x for x in parts if x not in sets]),
+    ):
+        odd = [x for x in own if _disagreement(null, wave, signal, responses[x], len(own))]
+        if odd:
+            named = part_called(odd[-1])
+            yield doubt, f"{named[0].upper()}{named[1:]} does not see it as the others do."
 
 
 def remarks(period: float, span: float, others: list[float]) -> Iterator[str]:

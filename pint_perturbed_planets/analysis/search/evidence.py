@@ -63,13 +63,13 @@ def evidence_of(
     pieces = int(np.clip(min(whole / _EACH, np.ptp(t) / planet.period), 2, _MOST_PARTS))
     marks = (shares + np.arange(1, count + 1) / count) / 2  # by weight and by number alike
     edges = mjds[order][np.searchsorted(marks, np.arange(1, pieces) / pieces)]
-    ahead = np.pad(planet.x * np.cos(phases), (0, len(signal) - count))
     curve = np.column_stack([phases / tau % 1, signal[:count]])
     left = replace(null, residuals=null.residuals - signal)
+    parts = views_of(null, planet, signal, t, np.searchsorted(edges, mjds))
+    parts[:, 0] += np.median(mjds - t)
     return Evidence(
         curve, _folds(left, curve, backends), _folds(left, curve, _bands(radio)),
-        _parts(null, np.column_stack([signal, ahead]), mjds, np.searchsorted(edges, mjds)),
-        _growth(null, signal, mjds),
+        parts, _growth(null, signal, mjds),
     )  # fmt: skip
 
 
@@ -98,14 +98,17 @@ def _folds(left: Model, curve: Array, groups: Mapping[str, Rows]) -> dict[str, A
     return found
 
 
-def _parts(null: Model, columns: Array, mjds: Array, part: np.ndarray) -> Array:
+def views_of(null: Model, planet: Planet, signal: Array, t: Array, part: Rows) -> Array:
+    """For each `part` of the TOAs: its time, the signal's size and lead, and their errors."""
+    ahead = np.pad(planet.x * np.cos(planet.longitude + planet.n * t), (0, len(signal) - len(t)))
+    columns = np.column_stack([signal, ahead])
     present = np.unique(part)
     masks = [np.resize(1.0 * (part == n), len(columns)) for n in present]
     seen = null.marginal.project(np.hstack([by_row(mask, columns) for mask in masks]))
     covariance = np.linalg.inv(seen.T @ seen + 1e-6 * np.eye(seen.shape[1]))
     along, across = (covariance @ seen.T @ null.whitened).reshape(-1, 2).T
     errors, sizes = np.sqrt(np.diag(covariance)).reshape(-1, 2).T, np.hypot(along, across)
-    middles = [np.median(mjds[part == n]) for n in present]
+    middles = [np.median(t[part == n]) for n in present]
     turn = np.minimum(errors[1] / sizes, np.pi)
     return np.column_stack([middles, sizes, np.arctan2(across, along), errors[0], turn])
 

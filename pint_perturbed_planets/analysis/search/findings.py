@@ -60,6 +60,8 @@ class Detection(NamedTuple):
     chance: float
     aliases: list[float]
     alike: list[str]
+    #: The statistic, over its threshold.
+    margin: float
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,7 @@ class Findings:
     sinusoids: tuple[tuple[float, str], ...] = ()
     steps: tuple[Step, ...] = ()
     notes: tuple[str, ...] = ()
+    seeks_events: bool = False
 
     def having(self, data: Pulsar, fit: OrbitFit) -> Findings:
         """The same, after a fit."""

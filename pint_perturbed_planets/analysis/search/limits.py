@@ -23,6 +23,7 @@ from ..core.pulsar import NUISANCE
 from .balance import Balance
 from .findings import SINUSOIDS, Findings, Request
 from .hypotheses import HYPOTHESES
+from .overlap import overcount
 from .peaks import ALIKE, Scanner
 from .result import Limits
 from .turns import countable
@@ -55,7 +56,7 @@ def limits_of(
     thresholds = alarms.threshold(request.false_alarm, 1 / grid)
     knots = 1 / YEAR + _KNOTS / scanner.span
     amplitude, error = detectable(free, scanner.t, 1 / grid, response, thresholds, knots)
-    amplitude[amplitude > countable(found.data, scanner, grid)] = np.inf
+    amplitude[amplitude > countable(found.data, grid)] = np.inf
     for n, (period, x) in enumerate(zip(grid.tolist(), amplitude.tolist(), strict=True)):
         taken = any(hypothesis.takes(period, request) for hypothesis in HYPOTHESES)
         amplitude[n] = x if x < np.inf and not taken and balance.lasts(period, x) else np.inf
@@ -68,7 +69,9 @@ def limits_of(
     limits = Limits(grid * u.day, *quantities(amplitude), error / left * 1e6 * u.us, survives)
     if not exclude:
         return limits
-    seconds, masses = quantities(_envelope(found, scanner, free, grid))
+    seconds, masses = quantities(
+        _envelope(found, scanner, free, grid) * overcount(found.data, free, 1 / grid) ** 0.5
+    )
     return replace(limits, excluded_amplitude=seconds, excluded_minimum_mass=masses)
 
 

@@ -25,6 +25,7 @@ class Options(NamedTuple):
     false_alarm: float = 0.001
     max_planets: int = 5
     noise: str = "auto"
+    events: bool = True
 
     @classmethod
     def of(
@@ -34,6 +35,7 @@ class Options(NamedTuple):
         false_alarm: float,
         max_planets: int,
         noise: str,
+        events: bool = True,
     ) -> Options:
         """Those that were given, or an error for any that no TOAs could serve."""
         check_mode(noise)
@@ -46,7 +48,7 @@ class Options(NamedTuple):
         if max_period is not None:
             max_period = within(max_period, u.day, "max_period", 0, _LONGEST)
         shortest = in_unit(min_period, u.day, "min_period")
-        options = cls(shortest, max_period, false_alarm, max_planets, noise)
+        options = cls(shortest, max_period, false_alarm, max_planets, noise, bool(events))
         options.periods()
         return options
 

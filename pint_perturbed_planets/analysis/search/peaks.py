@@ -15,9 +15,9 @@ from ...inference.noise.power_law import hold_rows
 from ...inference.optimiser import warn_of_cap
 from ...inference.periodogram import Periodogram
 from ...inference.waves import shortlist, waves
-from ...timing.sinusoids import EVERY_TOA
+from ...timing.sinusoids import DISPERSIVE, EVERY_TOA
 from ..core.orbit_fit import OrbitFit
-from ..core.pulsar import Pulsar
+from ..core.pulsar import OF_SET, Pulsar
 
 #: An explanation that is within this deviance of another fits nearly as well: odds of 20 to 1.
 NEARLY = 6.0
@@ -75,6 +75,7 @@ class Scan:
     z: Array
     peaks: Sequence[Peak]
     best: Peak
+    anchors: Periodogram
 
     def aliases(self) -> list[float]:
         """The periods of other peaks that are nearly as probable as the first."""
@@ -104,7 +105,8 @@ class Scanner:
     ) -> Scanner:
         """For this range of periods."""
         t, band = data.times.t[: data.times.count], (1 / periods[1], 1 / periods[0])
-        return cls(t, band, data.responses, np.broadcast_to(lengths, t.shape))
+        kinds = {x: y for x, y in data.responses.items() if not x.endswith(OF_SET + DISPERSIVE)}
+        return cls(t, band, kinds, np.broadcast_to(lengths, t.shape))
 
     @property
     def span(self) -> float:
@@ -160,7 +162,7 @@ class Scanner:
                 fitted[peak] = periodogram.anchors[-1]
         known = self._among(best, fitted)
         beside = null.under(fitted[known].noise.let_go()) if known else null
-        return Scan(null, beside, alarms, trials[-1].frequencies, z, peaks, best)
+        return Scan(null, beside, alarms, trials[-1].frequencies, z, peaks, best, periodogram)
 
     def _rank(
         self, periodogram: Periodogram, alarms: FalseAlarms, trials: Sequence[Trials]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from math import isfinite
-from typing import Any
+from typing import Any, NamedTuple
 
 import astropy.units as u
 import numpy as np
@@ -14,6 +14,8 @@ from pint.fitter import Fitter
 
 from ...inference.arrays import Array
 from ...timing.derived import Measurement, PlanetProperties
+from ..core.episode import Event
+from ..core.noise_model import NoiseModel
 from ..presentable import Presentable, display
 from ..report.result import Report, entries, number
 from .evidence import Evidence
@@ -22,6 +24,14 @@ _LIMIT_KEYS = (
     "period_days", "amplitude_us", "minimum_mass_mearth", "amplitude_error_us",
     "orbit_survives", "excluded_amplitude_us", "excluded_minimum_mass_mearth",
 )  # fmt: skip
+
+
+class View(NamedTuple):
+    """A candidate in one set of TOAs. Its phase is its mean longitude at ``OSCEPOCH``."""
+
+    name: str
+    amplitude: Measurement
+    phase: Measurement
 
 
 @dataclass(frozen=True)
@@ -38,6 +48,8 @@ class Candidate:
         ``pulsar`` or ``binary``.
     evidence
         What the page plots of it.
+    by_data_set
+        Its `amplitude` and its `phase` in each set of TOAs, at the period that fits them all.
     """
 
     index: int
@@ -51,6 +63,7 @@ class Candidate:
     spin_down_modulation: float | None = None
     circles: str = "pulsar"
     evidence: Evidence | None = field(default=None, repr=False, compare=False)
+    by_data_set: tuple[View, ...] = ()
 
     @property
     def verdict(self) -> str:
@@ -135,6 +148,13 @@ class Search(Presentable):
     false_alarm: float
     fitter: Fitter
     report: Report
+    #: The best choice of the noise, and its close rivals.
+    noise_models: tuple[NoiseModel, ...] = ()
+
+    @property
+    def events(self) -> tuple[Event, ...]:
+        """The glitches, jumps, changes of DM and lost turns that the par file lacked."""
+        return self.report.events
 
     @property
     def known(self) -> tuple[PlanetProperties, ...]:
@@ -159,11 +179,28 @@ class Search(Presentable):
                     "doubts": list(c.doubts),
                     "spin_down_modulation": number(c.spin_down_modulation),
                     "circles": c.circles,
+                    "by_data_set": [
+                        {"name": x.name}
+                        | entries("amplitude_us", x.amplitude)
+                        | entries("phase_deg", x.phase)
+                        for x in c.by_data_set
+                    ],
                     "notes": list(c.notes),
                 }
                 for c in self.candidates
             ],
             "limits": self.limits.as_dict(),
+            "noise_models": [
+                {
+                    "description": x.description,
+                    "delta_objective": x.delta_objective,
+                    "candidates": [
+                        {"index": index, "false_alarm_probability": chance}
+                        for index, chance in x.false_alarm_probabilities.items()
+                    ],
+                }
+                for x in self.noise_models
+            ],
             "peaks": [
                 {
                     "period_days": number(step.period),

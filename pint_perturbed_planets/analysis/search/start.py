@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from pint.toa import TOAs
 
 from ...dynamics.system import DAY
+from ...files.arrays import is_stand_in
 from ...inference.arrays import Array
 from ...inference.parallel import Runner
 from ...timing.editing import Places
 from ...timing.host import UNSTABLE, Host
 from ..bridge.convergence import converge
-from ..bridge.nuisances import Nuisance, marginalise, nuisances_of
+from ..bridge.nuisances import marginalise
 from ..bridge.timing import Timing
 from ..core.orbit_fit import OrbitFit
 from ..core.pulsar import Pulsar
@@ -31,6 +31,11 @@ from .turns import connect_phase
 _BRIEFEST = 1e-3
 #: With fewer degrees of freedom, even an orbit far beyond the errors may not be significant.
 _FEW, _FAR_BEYOND = 20, 3.0
+_NO_MODEL = (
+    "A file of residuals gives no spin-down and no companion's mass. So masses are for 1.4 solar "
+    "masses in all, any binary's period is read from the design columns, and no candidate can get "
+    "the doubt 'spin-down'."
+)
 
 
 @dataclass(frozen=True)
@@ -56,46 +61,47 @@ class Start:
         data = data.recount(self.stated.snapshot)
         data, recount = connect_phase(data, self.stated, self.request.scanner)
         data = replace(data, target=data.target - self.absorbed)
-        start = Findings(*data.fit_noise_and_orbits(self.known.fit))
+        start = Findings(
+            *data.fit_noise_and_orbits(self.known.fit), seeks_events=self.known.seeks_events
+        )
         return start, replace(self.request, recount=recount)
 
 
-def start_search(
-    timing: Timing, options: Options, runner: Runner
-) -> tuple[Start, Sequence[Nuisance]]:
-    """Count the turns, and fit the timing model and the noise beside these nuisances."""
+def start_search(timing: Timing, options: Options, runner: Runner) -> Start:
+    """Count the turns, and fit the timing model and the noise beside the nuisances."""
     timing.check_size(more=6)
-    if (span := float(np.ptp(timing.toas.get_mjds().value))) < _BRIEFEST:
+    if (span := float(np.ptp(timing.mjds))) < _BRIEFEST:
         raise ValueError(f"The TOAs span only {span * DAY:.2g} s, so they can show no orbit.")
     periods, places = options.periods(span), Places.of(timing.model)
     places.next(timing.snapshot)
     host, every_node = Host.of(timing.model), is_unexplored(timing)
-    nuisances = nuisances_of(timing, options.noise)
-    data = marginalise(timing.pulsar(options.noise), nuisances)
-    scanner = Scanner.of(data, periods, integrations(timing.toas))
+    data = marginalise(timing, timing.pulsar(options.noise))
+    scanner = Scanner.of(data, periods, integrations(timing))
     counted, recount = connect_phase(data, stated := timing.start, scanner)
     data, fits = fit_model(timing, counted, stated, runner)
     request = Request(
         scanner, host, options.false_alarm, options.max_planets, places, _slowing(timing),
         None if timing.is_linear else partial(converge, timing, roughly=True), recount, runner,
     )  # fmt: skip
-    notes = tuple(_assumptions(host, data, fits[0]))
-    known = Findings(data, fits[0], list(fits) if every_node else None, notes=notes)
-    return Start(known, request, stated, counted.target - data.target), nuisances
+    notes = (*_assumptions(host, data, fits[0]), *[_NO_MODEL] * is_stand_in(timing.toas))
+    geometries = list(fits) if every_node else None
+    known = Findings(data, fits[0], geometries, notes=notes, seeks_events=options.events)
+    return Start(known, request, stated, counted.target - data.target)
 
 
-def integrations(toas: TOAs) -> Array:
+def integrations(timing: Timing) -> Array:
     """The length of each TOA's observation in days, from ``-tobs`` or ``-length``, or zero."""
-    seconds = np.zeros(len(toas))
-    for row, flags in enumerate(toas.table["flags"]):
+    every = [flags for own in timing.sets for flags in own.toas.table["flags"]]
+    seconds = np.zeros(len(every))
+    for row, flags in enumerate(every):
         with suppress(ValueError):
             seconds[row] = float(flags.get("tobs", flags.get("length", 0)))
     return np.where(np.isfinite(seconds), np.abs(seconds), 0.0) / DAY
 
 
 def _slowing(timing: Timing) -> float:
-    model = timing.model
-    return abs(float((model.F1.value or 0) / model.F0.value)) if "F1" in model.params else 0.0
+    models = [own.model for own in timing.sets if "F1" in own.model.params]
+    return max((abs(float((x.F1.value or 0) / x.F0.value)) for x in models), default=0.0)
 
 
 def _assumptions(host: Host, data: Pulsar, fit: OrbitFit) -> Iterator[str]:

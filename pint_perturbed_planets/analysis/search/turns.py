@@ -12,6 +12,7 @@ from ...inference.arrays import Array
 from ...inference.connection import CONNECTED, log_odds
 from ...inference.noise.selection import fit_all_terms
 from ...inference.waves import shortlist, waves
+from ..core.joining import join, split
 from ..core.orbit_fit import OrbitFit
 from ..core.pulsar import Pulsar
 from .peaks import Scanner
@@ -31,6 +32,11 @@ def connect_phase(data: Pulsar, fit: OrbitFit, scanner: Scanner) -> tuple[Pulsar
     """
     if data.pulse is None:
         return data, 0.0
+    if data.parts:
+        periods, held = (1 / scanner.band[1], 1 / scanner.band[0]), OrbitFit(fit.snapshot, ())
+        found = [connect_phase(own, held, Scanner.of(own, periods)) for own in split(data)]
+        target = join([own for own, _ in found]).target
+        return replace(data, target=target), max(chance for _, chance in found)
     t, order = scanner.t, np.argsort(scanner.t)
     angles = 2 * np.pi * data.residuals(fit.snapshot)[: len(t)] / data.turn
     followed = np.empty(len(t))
@@ -55,14 +61,14 @@ def connect_phase(data: Pulsar, fit: OrbitFit, scanner: Scanner) -> tuple[Pulsar
     return data, float(np.exp(-paid))
 
 
-def countable(data: Pulsar, scanner: Scanner, periods: Array) -> Array:
+def countable(data: Pulsar, periods: Array) -> Array:
     """The largest amplitudes whose turns are sure to be counted rightly.
 
     An orbit must move the TOAs by under half a turn in all, or by less from each to the next.
     """
     if data.pulse is None:
         return np.full(len(periods), np.inf)
-    longest = np.diff(np.sort(scanner.t)).max()
+    longest = max(np.diff(np.sort(x.days)).max() for x in split(data) if x.pulse)
     return data.turn / 2 / np.minimum(2 * np.pi * longest / periods, 1)
 
 

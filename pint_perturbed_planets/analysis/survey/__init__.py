@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import cached_property
 from hashlib import sha256
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import astropy.units as u
 
 from ... import __version__
-from ...files.pairing import pairs_in
+from ...files.sets import inputs_of
 from ...files.text import FilePath, checksum
-from ...files.tim_commands import files_of
 from ...inference.parallel import Runner
 from ..arguments import whole_number
 from ..presentable import Presentable
@@ -23,6 +23,8 @@ from ..recover import completeness
 from ..recover.injections import MOST
 from ..search.options import SHORTEST, Options
 from . import population
+from .grouping import sets_in
+from .shared import groups_of
 from .store import Store
 from .workers import Job, each
 
@@ -78,6 +80,34 @@ class Survey(Presentable):
         """For each cell of period and mass: its hosts, and the 95% interval of their share."""
         return population.occurrence(self.distinct)
 
+    @cached_property
+    def _events(self) -> tuple[list[dict[str, Any]], list[list[int]]]:
+        own = [(p, x) for p in self.pulsars if p.answer for x in p.answer["events"]]
+        rows = [{"pulsar": p.name, **x, "shared_by": 0} for p, x in own]
+        groups = list(groups_of(rows, [(p.answer or {})["span_days"] for p, _ in own]))
+        for group in groups:
+            for n in group:
+                rows[n]["shared_by"] = len({rows[k]["pulsar"] for k in group})
+        return rows, groups
+
+    @property
+    def events(self) -> list[dict[str, Any]]:
+        """Those of every ``pulsar``. ``shared_by`` counts the pulsars, at any shared epoch."""
+        return self._events[0]
+
+    @property
+    def shared_epochs(self) -> list[dict[str, Any]]:
+        """Each ``mjd`` at which more ``pulsars`` of a ``telescope`` have events than by chance."""
+        rows, groups = self._events
+        return [
+            {
+                "mjd": min((rows[n] for n in group), key=lambda x: x["mjd_err"])["mjd"],
+                "telescope": rows[group[0]]["telescope"],
+                "pulsars": sorted({rows[n]["pulsar"] for n in group}),
+            }
+            for group in groups
+        ]
+
     def as_dict(self) -> dict[str, Any]:
         """For JSON: each pulsar's files, status and search, and then the population's answer."""
         return {
@@ -96,12 +126,14 @@ class Survey(Presentable):
             "completeness": self.completeness,
             "at_limit": self.at_limit,
             "occurrence": self.occurrence,
+            "events": self.events,
+            "shared_epochs": self.shared_epochs,
             "assumptions": population.ASSUMPTIONS,
         }
 
 
 def survey(
-    folder: FilePath,
+    folder: FilePath | Sequence[FilePath],
     *,
     store: FilePath | None = None,
     min_period: u.Quantity = SHORTEST,
@@ -109,6 +141,7 @@ def survey(
     false_alarm: float = 0.001,
     max_planets: int = 5,
     noise: str = "auto",
+    events: bool = True,
     injections: int = 0,
     seed: int = 0,
     ephem: str | None = None,
@@ -124,11 +157,12 @@ def survey(
     ----------
     folder
         An archive as it is published: files side by side, a folder to a pulsar, or ``par/``
-        beside ``tim/``.
+        beside ``tim/``. It may hold files of residuals too. With a list of archives, the sets of
+        each pulsar are joined.
     store
         A folder for each pulsar's results, as they come. A pulsar is not searched again while its
         files, the options and the version stay the same.
-    min_period, max_period, false_alarm, max_planets, noise
+    min_period, max_period, false_alarm, max_planets, noise, events
         As for `search`.
     injections, seed
         The planets to put into each pulsar, as `recover` does, to measure the completeness.
@@ -148,16 +182,18 @@ def survey(
     Survey
         Each of the `pulsars` with its answer, the `completeness` and the `occurrence` rates.
     """
-    options = Options.of(min_period, max_period, false_alarm, max_planets, noise)
+    options = Options.of(min_period, max_period, false_alarm, max_planets, noise, events)
     trials = whole_number(injections, "injections", 0, MOST), whole_number(seed, "seed", 0)
     reading = {"ephem": ephem and ephem.lower(), "dialect": dialect}
-    kept, pairs = None if store is None else Store(Path(store)), pairs_in(Path(folder))
-    done = {x.name: Pulsar(x.name, x.par, x.tim, reason=x.reason) for x in pairs}
+    folders = [folder] if isinstance(folder, str | PathLike) else folder
+    kept = None if store is None else Store(Path(store))
+    groups = sets_in(list(map(Path, folders)), reading)
+    done = {name: Pulsar(name, x.par, x.tim, reason=x.reason) for name, (x, *_) in groups.items()}
     keys, sizes, inputs, jobs = {}, {}, list[Path](), []
-    for name, par, tim, _ in pairs:
-        if not (par and tim):
+    for name, sets in groups.items():
+        if not sets[0].paths:
             continue
-        inputs += (read := [par, *files_of(tim)])
+        inputs += (read := [path for own in sets for path in inputs_of(own.paths)])
         described = (
             f"{__version__} {options} {reading} {injections and trials} {[*map(checksum, read)]}"
         )
@@ -172,13 +208,13 @@ def survey(
                 f"{edited[0]} is not as a survey wrote it. Move it, or replace it with --overwrite."
             )
         if kept and not edited and (stored := kept.recall(name, keys[name], pages)):
-            done[name] = Pulsar(name, par, tim, stored, reused=True)
+            done[name] = replace(done[name], answer=stored, reused=True)
         else:
             sizes[name] = sum(path.stat().st_size for path in read if path.is_file())
-            files, page = (par.absolute(), tim.absolute()), pages and bool(kept)
-            jobs.append(Job(name, *files, reading, options, page, *trials))
+            files = [[path.absolute() for path in own.paths] for own in sets]
+            jobs.append(Job(name, files, reading, options, pages and bool(kept), *trials))
     jobs.sort(key=lambda job: -sizes[job.name])  # so that no large one is left to run alone
-    with Runner(progress=progress).counting("Pulsars", len(pairs)) as count:
+    with Runner(progress=progress).counting("Pulsars", len(groups)) as count:
         for n, (job, (answer, texts)) in enumerate(each(jobs, executor), start=1):
             try:
                 if kept and isinstance(answer, str):
@@ -189,7 +225,7 @@ def survey(
                 answer = _unstored(error)
             outcome: dict[str, Any] = {"reason" if isinstance(answer, str) else "answer": answer}
             done[job.name] = replace(done[job.name], **outcome)
-            count(len(pairs) - len(jobs) + n)
+            count(len(groups) - len(jobs) + n)
     return Survey(tuple(done.values()), tuple(dict.fromkeys(inputs)))
 
 

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from glob import escape
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
@@ -12,6 +14,7 @@ from typing import Any
 from ...files.text import checksum, write_whole
 
 _KINDS = ("par", "tim", "html", "json")
+_OF_OTHER_SETS = re.compile(r"set\d+\.(par|tim)")
 #: Seconds within which one pulsar's files were all written.
 _TOGETHER = 2.0
 
@@ -26,12 +29,20 @@ class Store:
         """That of one of a pulsar's files."""
         return self.folder / f"{name}-search.{kind}"
 
+    def _kinds(self, name: str, more: Iterable[str] = ()) -> list[str]:
+        """Those of any further sets that are there or are to be, and then the usual ones."""
+        there = (
+            x.name.removeprefix(f"{name}-search.")
+            for x in self.folder.glob(f"{escape(name)}-search.set*")
+        )
+        return [*filter(_OF_OTHER_SETS.fullmatch, dict.fromkeys([*there, *more])), *_KINDS]
+
     def _ledger(self, name: str) -> Path:
         return self.folder / f".{name}.sha256"
 
     def edited(self, name: str) -> list[Path]:
         """The pulsar's files that are not as a survey wrote them."""
-        there = [path for kind in _KINDS if (path := self.path(name, kind)).exists()]
+        there = [path for kind in self._kinds(name) if (path := self.path(name, kind)).exists()]
         if self._ledger(name).is_file():
             ours = self._ledger(name).read_text().split()
             return [path for path in there if checksum(path) not in ours]
@@ -59,7 +70,7 @@ class Store:
         contents = {kind: text.encode(errors="replace") for kind, text in texts.items()}
         with self._ledger(name).open("a") as ledger:
             print(*(sha256(x).hexdigest() for x in contents.values()), file=ledger)
-        for kind in _KINDS:
+        for kind in self._kinds(name, contents):
             if kind in contents:
                 write_whole(self.path(name, kind), contents[kind])
             else:
@@ -67,5 +78,5 @@ class Store:
 
     def forget(self, name: str) -> None:
         """Remove results that no longer belong to the pulsar's files."""
-        for kind in reversed(_KINDS):
+        for kind in reversed(self._kinds(name)):
             self.path(name, kind).unlink(missing_ok=True)

@@ -13,13 +13,14 @@ from threading import Lock
 from typing import Any
 from zlib import crc32
 
+import numpy as np
 from loguru import logger
 
+from ...files.arrays import STAND_IN, is_stand_in
 from ...files.downloads import missing_download
 from ...files.notices import collecting
-from ...files.par import read_par
 from ...files.par_writing import par_text
-from ...files.tim import read_tim
+from ...files.sets import read_set
 from ...files.tim_writing import tim_text
 from ...inference.parallel import Runner, on_one_thread
 from ...timing.host import Host
@@ -43,8 +44,7 @@ class Job:
     """One pulsar's search. `reading` is for `read_par`, and `options` for `search`."""
 
     name: str
-    par: Path
-    tim: Path
+    sets: Sequence[Sequence[Path]]
     reading: Mapping[str, Any]
     options: Options
     page: bool
@@ -61,13 +61,15 @@ def run(job: Job) -> Outcome:
             logger.remove(0)
     with _ONE_AT_A_TIME, collecting() as said:
         try:
-            model = read_par(job.par, as_planets=False, **job.reading)
-            toas = read_tim(job.tim, model)
-            found, start = on_one_thread(search_with, model, toas, job.options, Runner())
-            recovery = _recovery(job, found, start)
-            texts, noise = {"par": par_text(found.fitter.model)}, found.report.noise
-            if noise.needs_tim:
-                texts["tim"] = tim_text(noise.toas, [outlier.row for outlier in noise.outliers])
+            first, *others = (read_set(x, as_planets=False, **job.reading) for x in job.sets)
+            found, start = on_one_thread(search_with, *first, job.options, Runner(), others)
+            recovery, texts = _recovery(job, found, start), {}
+            for number, own in enumerate(found.report.data_sets, start=1):
+                prefix, noise = f"set{number}." * (number > 1), own.noise
+                comment = STAND_IN * is_stand_in(own.fitter.toas)
+                texts[f"{prefix}par"] = par_text(own.fitter.model, comment)
+                if noise.needs_tim:
+                    texts[f"{prefix}tim"] = tim_text(noise.toas, [x.row for x in noise.outliers])
             if job.page:
                 texts["html"] = display("pulsar_page").pulsar_page(
                     job, recovery, said, texts["par"]
@@ -75,8 +77,9 @@ def run(job: Job) -> Outcome:
         except Exception as error:
             reason = missing_download(error) or " ".join(str(error).split())
             return reason or type(error).__name__, {}
-    mjds = toas.get_mjds().value
-    about = {"psr": model.PSR.value, "toas": len(toas), "span_days": float(mjds.max() - mjds.min())}
+    model, given = first[0], [x.noise.toas or x.fitter.toas for x in found.report.data_sets]
+    mjds = np.concatenate([toas.get_mjds().value for toas in given])
+    about = {"psr": model.PSR.value, "toas": len(mjds), "span_days": float(np.ptp(mjds))}
     about["binary_period_days"] = Host.of(model).period
     injections = [x._asdict() for x in recovery.injections]
     return about | found.as_dict() | {"injections": injections, "warnings": said}, texts

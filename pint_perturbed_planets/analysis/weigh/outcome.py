@@ -11,6 +11,7 @@ from pint.exceptions import ConvergenceFailure
 from pint.fitter import Fitter
 from pint.models.timing_model import TimingModel
 
+from ...inference.model import Model
 from ...inference.parallel import Runner
 from ...timing.checks import ImpossibleSystem
 from ...timing.keywords import is_orbital
@@ -19,6 +20,7 @@ from ..bridge.convergence import converge, turns_rms
 from ..bridge.fitter import finish_fit
 from ..bridge.noise.summary import write_noise
 from ..bridge.timing import Timing
+from ..core.joining import split
 from ..core.orbit_fit import OrbitFit, minimise, rescored
 from ..core.pulsar import Pulsar
 from ..fit import fit_model
@@ -57,6 +59,8 @@ class Outcome:
     data: Pulsar
     runner: Runner
     kopeikin: bool
+    #: The best choice of the noise, and its close rivals.
+    rivals: Sequence[Model]
     fitters: dict[str, Fitter] = field(default_factory=dict)
     deviances: dict[str, float] = field(default_factory=dict)
 
@@ -107,7 +111,13 @@ class Outcome:
         found = coplanar_report(self.data, flat, like)
         if fitter:  # so that the written file gives the χ² and the rms that are quoted
             own = report_of(fitter, None)
-            found = replace(found, chi2=own.chi2, rms=own.rms, whitened_rms=own.whitened_rms)
+            found = replace(
+                found,
+                chi2=own.chi2,
+                rms=own.rms,
+                whitened_rms=own.whitened_rms,
+                data_sets=own.data_sets,
+            )
         return found, gain, fitter
 
     def detected(self, found: Masses) -> Weighing:
@@ -130,7 +140,8 @@ class Outcome:
         for fit in (fit for fit in fits[1:] if fit.rise <= reach):
             rival, own = timing.copy(), data.refit_noise(fit).on_bases(fit)
             rival.adopt(own, fit)
-            write_noise(rival.model, own.model_of(fit), own.offered, own.mode)
+            first, held = (split(own)[0], OrbitFit(fit.snapshot, ())) if own.parts else (own, fit)
+            write_noise(rival.model, first.model_of(held), first.offered, own.mode)
             geometries.append(Geometry.of(rival.model, fit.rise))
         if silent := fixed.snapshot.by_period(
             {*fixed.snapshot.indices} - {*fixed.snapshot.massive}

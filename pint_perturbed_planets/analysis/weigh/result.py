@@ -13,9 +13,10 @@ from pint.models.timing_model import TimingModel
 from ...dynamics.stability import unstable_pairs
 from ...timing.derived import planet_of
 from ...timing.snapshot import DEGREE, component_of, take
+from ..core.noise_model import NoiseModel
 from ..presentable import Presentable
 from ..pulls.tau import Scan
-from ..report.result import Report, number
+from ..report.result import Report, entries, intervals, number
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,8 @@ class Weighing(Presentable):
         if no flat system survives.
     coplanar_fitter
         That fit, with its inclinations frozen, where it is the one to quote.
+    noise_models
+        The best choice of the noise and its close rivals, with the masses under each.
     """
 
     fitters: Mapping[str, Fitter]
@@ -81,6 +84,7 @@ class Weighing(Presentable):
     coplanar: Report | None
     coplanar_delta_chi2: float | None
     coplanar_fitter: Fitter | None = None
+    noise_models: tuple[NoiseModel, ...] = ()
 
     @property
     def report(self) -> Report:
@@ -110,6 +114,18 @@ class Weighing(Presentable):
             "false_alarm_probability": self.false_alarm_probability,
             "coplanar": self.coplanar
             and self.coplanar.as_dict() | {"delta_chi2": self.coplanar_delta_chi2},
+            "noise_models": [
+                {
+                    "description": x.description,
+                    "delta_objective": x.delta_objective,
+                    "planets": [
+                        {"index": p.index, **entries("mass_mearth", p.mass)}
+                        | intervals("mass_mearth", p.mass_68, p.mass_95)
+                        for p in x.planets
+                    ],
+                }
+                for x in self.noise_models
+            ],
             "fits": {
                 name: report.as_dict() | {"delta_chi2": self.delta_chi2[name]}
                 for name, report in self.reports.items()

@@ -63,12 +63,9 @@ def simulate(arguments: Namespace) -> Answer:
 
 def fetch(arguments: Namespace) -> Answer:
     """Get a pulsar's published TOAs."""
-    par, tim = api.archive_files(arguments.pulsar, arguments.out, overwrite=arguments.overwrite)
-    credit = credit_for(arguments.pulsar)
-    return f"{credit}\n\nWrote {par}\n      {tim}", {
-        "credit": credit,
-        "files": [str(par), str(tim)],
-    }
+    found = api.archive_files(arguments.pulsar, arguments.out, overwrite=arguments.overwrite)
+    credit, files = credit_for(arguments.pulsar), list(map(str, found))
+    return f"{credit}\n\nWrote " + "\n      ".join(files), {"credit": credit, "files": files}
 
 
 def convert(arguments: Namespace) -> Answer:

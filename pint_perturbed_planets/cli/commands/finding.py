@@ -16,13 +16,14 @@ from ...display.summaries import summary_of
 from ...timing.snapshot import planets_of
 from ..output import Answer, Output, names
 from ..workers import workers
-from .fitting import fit_files, read, save_fit
+from .fitting import fit_files, read, read_others, save_fit
 
 
 def _options(arguments: Namespace) -> dict[str, Any]:
     longest = None if arguments.max_period is None else arguments.max_period * u.day
     options = {"min_period": arguments.min_period * u.day, "max_period": longest}
-    options |= {name: getattr(arguments, name) for name in ("false_alarm", "max_planets", "noise")}
+    asked = ("false_alarm", "max_planets", "noise", "events")
+    options |= {name: getattr(arguments, name) for name in asked}
     Options.of(**options)
     return options
 
@@ -33,10 +34,10 @@ def search(arguments: Namespace) -> Answer:
     output = Output(
         arguments, arguments.par.stem, [*fit_files("search"), *names("search-", OF_A_SEARCH)]
     )
+    model, toas = read(arguments, as_planets=False)
+    options["others"] = read_others(arguments, as_planets=False)
     with workers(arguments) as pool:
-        found = api.search(
-            *read(arguments, as_planets=False), **options, executor=pool, progress=True
-        )
+        found = api.search(model, toas, **options, executor=pool, progress=True)
     output.draw("search-", OF_A_SEARCH, found)
     par = save_fit(output, "search", found.fitter, found.report)
     output.written.sort(key=lambda path: path.suffix == f".{arguments.plot_format}")
@@ -51,6 +52,7 @@ def recover(arguments: Namespace) -> Answer:
     asked = ("injections", "seed", "eccentric", "at_limit", "overwrite")
     options |= {name: getattr(arguments, name) for name in asked}
     model, toas = read(arguments, as_planets=False)
+    options["others"] = read_others(arguments, as_planets=False)
     with workers(arguments) as pool:
         checkpoint = output.unclaimed("recover.jsonl")
         found = api.recover(
@@ -75,18 +77,20 @@ def confirm(arguments: Namespace) -> Answer:
             "search' wrote, or make a planet of its orbit with 'psrplanets convert'."
         )
     model, toas = read(arguments, as_planets=False)
-    found = api.confirm(model, toas, orbits, claims=claims, noise=arguments.noise)
+    others = read_others(arguments, as_planets=False)
+    found = api.confirm(model, toas, orbits, claims=claims, noise=arguments.noise, others=others)
     return output.publish(model.PSR.value, summary_of(found), "", found.as_dict())
 
 
 def survey(arguments: Namespace) -> Answer:
     """Search an archive."""
-    options, stem = _options(arguments), arguments.folder.resolve().name
-    files = [f"survey{x}" for x in (".ecsv", "-completeness.ecsv", "-occurrence.ecsv", ".html")]
+    options, stem = _options(arguments), "+".join(x.resolve().name for x in arguments.folders)
+    tables = ("", "-completeness", "-occurrence", "-events")
+    files = [*(f"survey{x}.ecsv" for x in tables), "survey.html"]
     output = Output(arguments, stem, [*files, *names("survey-", OF_A_SURVEY)], resumable=True)
     with workers(arguments) as pool:
         found = api.survey(
-            arguments.folder, store=output.path("survey"), **options, ephem=arguments.ephem,
+            arguments.folders, store=output.path("survey"), **options, ephem=arguments.ephem,
             injections=arguments.injections, seed=arguments.seed,
             dialect=arguments.dialect, pages=not arguments.no_plots,
             overwrite=arguments.overwrite, executor=pool, progress=True,
@@ -97,5 +101,6 @@ def survey(arguments: Namespace) -> Answer:
     ):
         output.write(name, ecsv_text(table))
     output.draw("survey-", OF_A_SURVEY, found)
-    failure = {} if found.answers else {"error": f"No pulsar of {arguments.folder} was searched."}
+    folders = " or ".join(map(str, arguments.folders))
+    failure = {} if found.answers else {"error": f"No pulsar of {folders} was searched."}
     return output.publish(stem, summary_of(found), "", found.as_dict() | failure)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from pint.toa import TOAs
 import pint_perturbed_planets as api
 
 from ...analysis.report import report_of
+from ...analysis.report.data_sets import DataSet
 from ...analysis.report.result import Report, entries
 from ...analysis.weigh.result import Weighing
 from ...display.figures import (
@@ -26,42 +28,71 @@ from ...display.figures import (
     Fit,
 )
 from ...display.summaries import summary_of
+from ...files.arrays import STAND_IN, is_arrays, is_stand_in
 from ...files.par_writing import par_text
+from ...files.sets import read_set
 from ...inference.parallel import Runner
 from ..output import Answer, Output, names
 from ..workers import workers
 
 WEIGHING_FILES = [
     *(f"weigh-{name}.par" for name in ("kepler", "kmw", "nbody", "nbody-#")),
-    *("weigh.par", "weigh.tim", *names("weigh-", OF_A_FIT, OF_A_SCAN)),
+    *("weigh.par", "weigh.tim", "weigh-set#.par", "weigh-set#.tim"),
+    *names("weigh-", OF_A_FIT, OF_A_SCAN),
 ]
+
+
+def _reading(arguments: Namespace) -> dict[str, Any]:
+    return {"ephem": getattr(arguments, "ephem", None), "dialect": arguments.dialect}
 
 
 def read_model(arguments: Namespace, **options: Any) -> TimingModel:
     """The command's model."""
-    ephem = getattr(arguments, "ephem", None)
-    return api.read_par(arguments.par, ephem=ephem, dialect=arguments.dialect, **options)
+    if is_arrays(arguments.par):
+        raise ValueError(
+            f"{arguments.par} has no timing model. Such a file serves search, recover, confirm, "
+            "survey and --with."
+        )
+    return api.read_par(arguments.par, **_reading(arguments), **options)
 
 
 def read(arguments: Namespace, **options: Any) -> tuple[TimingModel, TOAs]:
     """The command's model and TOAs."""
-    model = read_model(arguments, **options)
-    return model, api.read_tim(arguments.tim, model)
+    return read_set(
+        [*filter(None, (arguments.par, arguments.tim))], **_reading(arguments), **options
+    )
+
+
+def read_others(arguments: Namespace, **options: Any) -> list[tuple[TimingModel, TOAs]]:
+    """Those of each ``--with``."""
+    return [read_set(paths, **_reading(arguments), **options) for paths in arguments.others]
+
+
+def _par_of(data_set: DataSet, comment: str = "") -> str:
+    fitter = data_set.fitter
+    return par_text(fitter.model, STAND_IN if is_stand_in(fitter.toas) else comment)
+
+
+def _save_others(output: Output, command: str, sets: Sequence[DataSet], comment: str = "") -> None:
+    for number, own in enumerate(sets[1:], start=2):
+        output.write(f"{command}-set{number}.par", _par_of(own, comment))
+        output.write_outliers(f"{command}-set{number}.tim", own.noise)
 
 
 def fit_files(command: str) -> list[str]:
     """What a command that ends in one fit may write."""
     return [
-        *(f"{command}.{kind}" for kind in ("par", "tim", "html")),
+        *(f"{command}{kind}" for kind in (".par", ".tim", ".html", "-set#.par", "-set#.tim")),
         *names(f"{command}-", OF_A_FIT),
     ]
 
 
 def save_fit(output: Output, command: str, fitter: Fitter, report: Report) -> str:
     """Write a fit's files, and return the text of its par file."""
-    output.write(f"{command}.par", par := par_text(fitter.model))
+    output.write(f"{command}.par", par := _par_of(report.data_sets[0]))
     output.write_outliers(f"{command}.tim", report.noise)
-    output.draw(f"{command}-", OF_A_FIT, Fit(fitter, report.noise))
+    _save_others(output, command, report.data_sets)
+    output.draw(f"{command}-", OF_A_FIT, Fit(fitter, report))
     output.write_table(fitter.model, report)
     return par
 
@@ -75,7 +106,10 @@ def fit(arguments: Namespace) -> Answer:
     """Fit the file as written."""
     output = Output(arguments, arguments.par.stem, fit_files("fit"))
     with workers(arguments) as pool:
-        fitter = api.fit(*read(arguments), noise=arguments.noise, executor=pool, progress=True)
+        options = {"noise": arguments.noise, "events": arguments.events}
+        fitter = api.fit(
+            *read(arguments), **options, others=read_others(arguments), executor=pool, progress=True
+        )
         report = _report(arguments, fitter, Runner(pool, progress=True))
     par = save_fit(output, "fit", fitter, report)
     return output.publish(fitter.model.PSR.value, summary_of(report), par, report.as_dict())
@@ -112,9 +146,10 @@ def _caveats(found: Weighing) -> dict[str, str]:
 
 def save_weighing(output: Output, found: Weighing) -> str:
     """Write the files of `weigh`, and return the text of the par file to quote."""
-    caveats, quoted = _caveats(found), Fit(found.quoted_fitter, found.report.noise)
-    par = par_text(quoted.fitter.model, caveats["coplanar"] if found.coplanar_fitter else "")
-    output.write("weigh.par", par)
+    caveats, quoted = _caveats(found), Fit(found.quoted_fitter, found.quoted_report)
+    caveat = caveats["coplanar"] if found.coplanar_fitter else ""
+    output.write("weigh.par", par := par_text(quoted.fitter.model, caveat))
+    _save_others(output, "weigh", found.quoted_report.data_sets, caveat)
     for name, fitter in found.fitters.items():
         output.write(f"weigh-{name.lower()}.par", par_text(fitter.model, caveats.get(name, "")))
     for rank, geometry in enumerate(found.geometries[1:], start=2):
@@ -122,7 +157,7 @@ def save_weighing(output: Output, found: Weighing) -> str:
     output.write_outliers("weigh.tim", found.report.noise)
     output.draw("weigh-", OF_THE_RESIDUALS, quoted)
     planar = None if found.detected or found.coplanar_fitter else found.fitters.get("KMW")
-    output.draw("weigh-", OF_THE_PULLS, Fit(planar, found.report.noise) if planar else quoted)
+    output.draw("weigh-", OF_THE_PULLS, Fit(planar, found.report) if planar else quoted)
     output.draw("weigh-", OF_THE_ORBITS, quoted)
     output.draw("weigh-", OF_A_SCAN, found.scan)
     output.write_table(found.quoted_fitter.model, found.quoted_report)
@@ -134,9 +169,15 @@ def weigh(arguments: Namespace) -> Answer:
     output = Output(arguments, arguments.par.stem, [*WEIGHING_FILES, "weigh.html"])
     mass = arguments.pulsar_mass
     options = {"pulsar_mass": mass * u.M_sun if isinstance(mass, float) else mass}
+    options["events"] = arguments.events
     with workers(arguments) as pool:
         found = api.weigh(
-            *read(arguments), **options, noise=arguments.noise, executor=pool, progress=True
+            *read(arguments),
+            **options,
+            noise=arguments.noise,
+            others=read_others(arguments),
+            executor=pool,
+            progress=True,
         )
     par = save_weighing(output, found)
     return output.publish(found.fitter.model.PSR.value, summary_of(found), par, found.as_dict())
@@ -144,17 +185,19 @@ def weigh(arguments: Namespace) -> Answer:
 
 def sample(arguments: Namespace) -> Answer:
     """Sample the posterior, weighing first if the file has no free mass."""
-    files = ["sample.html", "sample.tim", *names("", OF_A_POSTERIOR)]
+    files = ["sample.html", "sample.tim", "sample-set#.par", "sample-set#.tim"]
+    files += names("", OF_A_POSTERIOR)
     output = Output(arguments, arguments.par.stem, files, resumable=True)
     model, toas = read(arguments)
     with workers(arguments) as pool:
         posterior = api.sample(
-            model, toas, noise=arguments.noise, tilt=arguments.tilt,
-            effective_samples=arguments.samples,
+            model, toas, noise=arguments.noise, events=arguments.events, tilt=arguments.tilt,
+            others=read_others(arguments), effective_samples=arguments.samples,
             max_steps=arguments.max_steps, seed=arguments.seed, overwrite=arguments.overwrite,
             checkpoint=output.unclaimed("chain.h5"), executor=pool, progress=True,
         )  # fmt: skip
     output.write_outliers("sample.tim", posterior.noise)
+    _save_others(output, "sample", posterior.data_sets)
     output.draw("", OF_A_POSTERIOR, posterior)
     return output.publish(
         model.PSR.value, summary_of(posterior), posterior.par, posterior.as_dict()

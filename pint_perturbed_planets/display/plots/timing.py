@@ -12,6 +12,7 @@ from pint.models.timing_model import TimingModel
 from pint.toa import TOAs
 
 from ...analysis.bridge.noise.summary import Outlier
+from ...analysis.core.episode import Event
 from ...analysis.report.curves import Curves
 from ...inference.arrays import Array
 from .style import axes, backend_colour, legend, points, styled, title, unit_for
@@ -117,6 +118,17 @@ def _marks(ax: Axes, outliers: Sequence[Outlier], scale: float) -> list[tuple[An
         min(low, sizes.min() - (high - low) / 20), max(high, sizes.max() + (high - low) / 20)
     )
     return [(marks, "outliers")]
+
+
+def mark_events(ax: Axes, events: Sequence[Event], named: bool) -> None:
+    """A line at the epoch of each."""
+    for event in events:
+        ax.axvline(event.mjd, color="C3", linestyle="--", linewidth=0.9, zorder=0)
+        if named:
+            ax.text(
+                event.mjd, 0.03, f" {event.kind}", color="C3", fontsize="small", rotation=90,
+                ha="right", va="bottom", transform=ax.get_xaxis_transform(),
+            )  # fmt: skip
 
 
 def whitened(ax: Axes, curves: Curves) -> None:

@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
+from ...analysis.core.noise_model import NoiseModel
 from ...analysis.pulls.tau import Scan
+from ...analysis.report.data_sets import DataSet
 from ...analysis.report.result import Report
-from ..quantities import delay_text, mass_text, planet_mass, range_text, tilt_text
+from ..quantities import chance_text, delay_text, mass_text, planet_mass, range_text, tilt_text
+from .events import events_sentence, events_sheet
 from .sheets import Sheet, Summary, listing, summary_of
 
 
@@ -18,6 +23,34 @@ def weights(report: Report) -> str:
     return listing(items)
 
 
+def noise_sheet(models: Sequence[NoiseModel]) -> Sheet:
+    """What depends on the choice of the noise. It is empty if nothing can."""
+    models = [x for x in models if x.planets or x.false_alarm_probabilities]
+    weighed = sorted({p.index for x in models for p in x.planets})
+    tested = sorted({i for x in models for i in x.false_alarm_probabilities})
+    rows = [
+        (
+            f"{x.delta_objective:.1f}",
+            *(next((planet_mass(p) for p in x.planets if p.index == i), None) for i in weighed),
+            *(chance_text(x.false_alarm_probabilities[i]) for i in tested),
+            x.description,
+        )
+        for x in models
+    ]
+    header = [*(f"mass {i}" for i in weighed), *(f"false alarm {i}" for i in tested)]
+    return Sheet.of("Under rival models of the noise", ("worse by", *header, "noise"), rows)
+
+
+def sets_sheet(sets: Sequence[DataSet]) -> Sheet:
+    """Each set of TOAs, if there are several."""
+    header = ("number", "data set", "TOAs", "χ²", "degrees of freedom", "whitened rms")
+    rows = [
+        (n, x.name, x.toas, f"{x.chi2:.1f}", x.dof, delay_text(x.whitened_rms))
+        for n, x in enumerate(sets if sets[1:] else (), start=1)
+    ]
+    return Sheet.of("Data sets", header, rows)
+
+
 @summary_of.register
 def of_a_fit(report: Report) -> Summary:
     """That of a report."""
@@ -26,9 +59,16 @@ def of_a_fit(report: Report) -> Summary:
     if report.whitened_rms is not None and report.whitened_rms < 0.9 * report.rms:
         fit += f", or {delay_text(report.whitened_rms)} without the correlated noise"
     fit += "."
+    events, happened = events_sheet(report.events), events_sentence(report.events)
     if report.dynamics is None:
         headline = f"The timing model fits with a reduced χ² of {report.chi2 / report.dof:.2f}."
-        return Summary(headline, fit, [], report.notes, report.noise)
+        return Summary(
+            headline + happened,
+            fit,
+            [sets_sheet(report.data_sets), events],
+            report.notes,
+            report.noise,
+        )
     masses = Sheet.of(
         "Masses",
         ("planet", "mass", "95% interval", "minimum mass", "inclination (deg)", "or its mirror"),
@@ -70,7 +110,8 @@ def of_a_fit(report: Report) -> Summary:
     headline = f"{count} orbit{'s are' if count > 1 else ' is'} fitted, and no mass is measured."
     if clause := weights(report):
         headline = f"{clause[0].upper()}{clause[1:]}."
-    return Summary(headline, status, [masses, orbits, pairs], report.notes, report.noise)
+    sheets = [masses, orbits, pairs, sets_sheet(report.data_sets), events]
+    return Summary(headline + happened, status, sheets, report.notes, report.noise)
 
 
 @summary_of.register

@@ -11,7 +11,8 @@ from ...analysis.sample.result import Posterior, interval, summary
 from ...analysis.weigh.result import Weighing
 from ...timing.derived import Measurement
 from ..quantities import chance_text, mass_text, planet_mass, range_text, tilt_text
-from .fits import of_a_fit, weights
+from .events import events_sentence
+from .fits import noise_sheet, of_a_fit, sets_sheet, weights
 from .sheets import Sheet, Summary, degrees, listing, summary_of
 
 #: log10 of a Bayes factor of 100.
@@ -90,7 +91,13 @@ def _geometries(found: Weighing) -> Sheet:
 
 @summary_of.register
 def _weighing(found: Weighing) -> Summary:
-    answer = replace(of_a_fit(found.report), headline=_verdict(found))
+    answer, headline = (
+        of_a_fit(found.report),
+        _verdict(found) + events_sentence(found.report.events),
+    )
+    answer = replace(
+        answer, headline=headline, sheets=[*answer.sheets, noise_sheet(found.noise_models)]
+    )
     if found.detected:
         return replace(answer, sheets=[*answer.sheets, _dynamics(found), _geometries(found)])
     best = found.reports["NBODY"].notes if "NBODY" in found.reports else ()
@@ -150,6 +157,7 @@ def _posterior(found: Posterior) -> Summary:
         ),
         Sheet.of("Geometries", ("geometry", "weight", *angles), shares),
         Sheet.of("Noise", ("parameter", "value", "prior"), noise),
+        sets_sheet(found.data_sets),
     ]
     clause, factor = (
         listing([f"planet {i} weighs {x}" for i, x in masses.items()]),

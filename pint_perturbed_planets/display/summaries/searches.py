@@ -13,7 +13,8 @@ from ...analysis.confirm import Confirmation
 from ...analysis.search.result import Candidate, Limits, Search, interpolated
 from ...timing.derived import PlanetProperties
 from ..quantities import chance_text, limit_text, mass_text, short
-from .fits import of_a_fit
+from .events import events_sentence, events_sheet
+from .fits import noise_sheet, of_a_fit, sets_sheet
 from .sheets import Sheet, Summary, listing, summary_of
 
 #: The periods, in days, at which tables give a limit.
@@ -101,10 +102,15 @@ def _search(found: Search) -> Summary:
         (p.index, p.period, p.amplitude, p.eccentricity, mass_text(p.minimum_mass))
         for p in found.known
     ]
+    views = [(c.index, *x) for c in found.candidates if c.by_data_set[1:] for x in c.by_data_set]
     sheets = [
         Sheet.of("Candidates", (*header, "false alarm"), rows),
         Sheet.of("Known planets, refitted", (header[0], *header[2:]), known),
+        Sheet.of("In each data set", ("candidate", "data set", "A1 (µs)", "phase (deg)"), views),
+        sets_sheet(found.report.data_sets),
+        events_sheet(found.events),
         *limits_sheets(found.limits),
+        noise_sheet(found.noise_models),
         Sheet.of(
             "The best peak of each step",
             ("step", "period (d)", "−2 Δ ln L", "threshold", "false alarm", "verdict"),
@@ -112,7 +118,8 @@ def _search(found: Search) -> Summary:
         ),
     ]
     notes = [f"Candidate {c.index}: {note}" for c in found.candidates for note in c.notes]
-    return replace(fit, headline=_headline(found), sheets=sheets, notes=[*notes, *fit.notes])
+    headline = _headline(found) + events_sentence(found.events)
+    return replace(fit, headline=headline, sheets=sheets, notes=[*notes, *fit.notes])
 
 
 @summary_of.register

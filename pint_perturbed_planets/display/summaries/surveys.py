@@ -12,6 +12,7 @@ import numpy as np
 from ...analysis.survey import Pulsar, Survey
 from ...analysis.survey.population import ASSUMPTIONS
 from ..quantities import chance_text, short
+from .events import shared_notes, survey_events
 from .recoveries import at_the_limit
 from .searches import QUOTED_PERIODS, limits_at, mass_limit_text
 from .sheets import Sheet, Summary, listing, summary_of
@@ -127,5 +128,8 @@ def _survey(found: Survey) -> Summary:
     if injections := sum(len(x["injections"]) for x in found.distinct):
         status = f"The completeness is measured by {injections:,} injections. "
         status += at_the_limit(found.at_limit)
-    notes = [*notes, *_warnings(found), _LIMITS, ASSUMPTIONS]
-    return Summary(headline, status, [roster, _rates(found)], notes)
+    if events := found.events:
+        hosts = len({x["pulsar"] for x in events})
+        status += f" The table of events has {len(events)}, in {hosts} of the pulsars."
+    notes = [*notes, *shared_notes(found), *_warnings(found), _LIMITS, ASSUMPTIONS]
+    return Summary(headline, status, [roster, _rates(found), survey_events(found)], notes)

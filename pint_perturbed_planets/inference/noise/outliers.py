@@ -22,6 +22,18 @@ _FEWEST_FOR_A_SCALE = 20
 _OPEN_ROUNDS, _MOST_ROUNDS = 3, 30
 
 
+def _limit(count: int) -> float:
+    return float(-ndtri(_FALSE_ALARM / 2 / count))
+
+
+def capped_chi2(model: Model) -> float:
+    """χ², with each outlier counted as if it lay at the limit."""
+    found = screen(model.marginal, model.residuals)
+    noise = replace(model.noise, kept=model.noise.kept & ~found)
+    rest = Model(Design(model.design.columns, noise), noise, model.residuals)
+    return rest.chi2 + int(found.sum()) * _limit(int(model.noise.kept.sum())) ** 2
+
+
 def screen(marginal: Marginal, residuals: Array, groups: Sequence[Rows] = ()) -> Mask:
     """The outliers. The worst is taken out first, so that it cannot smear its neighbours.
 
@@ -36,7 +48,7 @@ def screen(marginal: Marginal, residuals: Array, groups: Sequence[Rows] = ()) ->
         predicted = diagonal > least
         return np.abs(alpha) * predicted / np.sqrt(np.where(predicted, diagonal, 1.0))
 
-    limit, first = np.full(len(alpha), -ndtri(_FALSE_ALARM / 2 / count)), distances()
+    limit, first = np.full(len(alpha), _limit(count)), distances()
     for rows in groups:
         if len(own := first[rows][first[rows] > 0]) >= _FEWEST_FOR_A_SCALE:
             limit[rows] *= min(np.median(own) / ndtri(0.75), 1.0)
@@ -59,8 +71,16 @@ def fit_without_outliers(start: Model, whole: Callable[[Mask], Mask], cold: bool
     """The fit of every term to the rows that are no outliers, among those that `start` keeps.
 
     `whole` widens a mask to all the rows that must go with it. A `cold` start is no guide to the
-    noise, so all the rows are fitted first, to find the first outliers with.
+    noise, so all the rows are fitted first, to find the first outliers with. One outlier can hide
+    another, so that is repeated on the rows that are left, as a fit of the written files would.
     """
+    fit, fewest = _screened(start, whole, cold), (1 - _MOST) * start.noise.kept.sum()
+    while cold and fewest < fit.noise.kept.sum() < start.noise.kept.sum():
+        start, fit = fit, _screened(fit, whole, cold)
+    return fit
+
+
+def _screened(start: Model, whole: Callable[[Mask], Mask], cold: bool) -> Model:
     everything, noise, residuals = start.design, start.noise, start.residuals
     groups = [term.rescales for term in noise.terms if term.optional and len(term.rescales)]
     fit = fit_all_terms(start) if cold else start

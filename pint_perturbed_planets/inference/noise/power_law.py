@@ -63,12 +63,12 @@ class Fourier:
 class PowerLaw(Term):
     """P(f) = A²/(12π²) (f yr)^-γ yr³. Its values are log10 A, which is -inf for none, and γ.
 
-    It is cut off at the last harmonic of its basis, unless it is `markov`.
+    It is cut off at the last harmonic of its basis, unless it `is_process`.
     """
 
     fourier: Fourier
     achromatic: bool = True
-    markov: bool = False
+    is_process: bool = False
     low: ClassVar[tuple[float, ...]] = (-20.0, 0.5)
     high: ClassVar[tuple[float, ...]] = (-2.0, 8.0)
     price = 7.0
@@ -83,14 +83,14 @@ class PowerLaw(Term):
         """Each is its own."""
         return id(self.fourier.response)
 
-    def offered(self: Spectrum) -> Spectrum:
-        """A stated spectrum is only a start."""
-        values = np.clip(self.values, self.low, self.high) if self.present else self.values
-        return self.at(values).released().as_process()
+    @property
+    def markov(self) -> bool:
+        """Unless it is on its basis."""
+        return self.is_process
 
     def as_process(self: Spectrum, markov: bool = True) -> Spectrum:
         """The term as a Markov process, or else on the basis that it has."""
-        return replace(self, markov=markov)
+        return replace(self, is_process=markov)
 
     def power(self, f: Array) -> Array:
         """P(f), in s²/Hz."""
@@ -178,11 +178,10 @@ def spectra_of(noise: Noise) -> dict[int, PowerLaw]:
     return {i: x for i, x in enumerate(noise.terms) if isinstance(x, PowerLaw) and x.present}
 
 
-def red_noise_of(noise: Noise) -> tuple[int, PowerLaw] | None:
-    """The spin noise that is fitted, or would be if the data asked for it, and its place."""
+def red_noises_of(noise: Noise) -> dict[int, PowerLaw]:
+    """Each set's spin noise that is fitted, or would be if the data asked for it, by its place."""
     terms = enumerate(noise.terms)
-    reds = ((i, x) for i, x in terms if isinstance(x, PowerLaw) and x.achromatic and x.fitted)
-    return next(reds, None)
+    return {i: x for i, x in terms if isinstance(x, PowerLaw) and x.achromatic and x.fitted}
 
 
 def as_processes(noise: Noise, markov: bool = True) -> Noise:
@@ -199,9 +198,9 @@ def hold_rows(noise: Noise) -> Noise:
     return noise.holding_all_but(dense) if dense else noise
 
 
-def on_bases(noise: Noise) -> Noise:
-    """The noise with each process on a basis that holds it."""
-    white, found = noise.white(), as_processes(noise, False)
-    for i, term in spectra_of(noise).items():
-        found = found.having(i, term.on_basis(white)) if term.markov else found
-    return found
+def on_bases(noise: Noise, kind: type[Term] = Term) -> Noise:
+    """The noise with each process of this kind on a basis that holds it."""
+    white = noise.white()
+    return noise.with_each(
+        lambda x: x.on_basis(white) if isinstance(x, kind) and x.markov and x.present else x
+    )

@@ -14,7 +14,8 @@ from ..model import Model
 from ..optimiser import fit_noise
 from ..solvers.covariance import Covariance, Slope
 from ..spectra import WIDEST, bandwidths, comb, spin_power
-from .power_law import PowerLaw, Spectrum, hold_rows, red_noise_of
+from .power_law import PowerLaw, Spectrum, red_noises_of
+from .selection import fit_on_bases
 
 #: The period's value is its logarithm times this, so that a step of one stays within its peak.
 _SHARPNESS = 10.0
@@ -35,7 +36,7 @@ class SpinSpectrum(PowerLaw):
 
     def as_process(self: Spectrum, markov: bool = True) -> Spectrum:
         """One with a corner stays on its basis."""
-        return replace(self, markov=markov and not getattr(self, "corner", 0.0))
+        return replace(self, is_process=markov and not getattr(self, "corner", 0.0))
 
     def power(self, f: Array) -> Array:
         """As the component has it."""
@@ -60,7 +61,7 @@ class QuasiPeriodic(SpinSpectrum):
 
     def as_process(self: Spectrum, markov: bool = True) -> Spectrum:
         """Once it is all on its basis, it stays there: the comb's columns cost as much."""
-        return replace(self, markov=markov and self.markov)
+        return replace(self, is_process=markov and self.markov)
 
     def sizes(self, values: Sequence[float] | Array | None = None) -> Array:
         """The last three values are logarithms."""
@@ -94,17 +95,20 @@ def values_of(sizes: Array) -> Array:
     return np.append(sizes[:3], np.log(sizes[3:]) * [_SHARPNESS, 1, 1])
 
 
-def _plain_red_noise(model: Model) -> tuple[int, PowerLaw] | None:
-    """The red noise that may gain a quasi-periodic term, and its place."""
-    found = red_noise_of(model.noise)
-    return None if found is None or found[1].values[2:] else found
+def _plain_red_noises(model: Model) -> dict[int, PowerLaw]:
+    """Those that may gain a quasi-periodic term, by their places."""
+    return {i: x for i, x in red_noises_of(model.noise).items() if not x.values[2:]}
 
 
 def fit_quasi_period(model: Model, period: float) -> Model | None:
     """The best fit whose red noise has a peak near this many days, or twice as many."""
-    if (found := _plain_red_noise(model)) is None:
-        return None
-    index, red = found
+    found = None
+    for index, red in _plain_red_noises(model).items():
+        found = _with_comb(found or model, index, red, period) or found
+    return found
+
+
+def _with_comb(model: Model, index: int, red: PowerLaw, period: float) -> Model | None:
     harmonic = red.fourier.span / 86400 / period
     red = red if red.present else red.starts(model.noise.white())[1]
     red = red.reaching(int(2.5 * harmonic))
@@ -121,7 +125,7 @@ def fit_quasi_period(model: Model, period: float) -> Model | None:
     ]
     term = QuasiPeriodic(
         label=red.label, values=tuple(starts[0]), stated=(*red.stated, _NONE, *starts[0][3:]),
-        free=(True,) * 6, optional=red.optional, fourier=basis, markov=red.markov,
+        free=(True,) * 6, optional=red.optional, fourier=basis, is_process=red.markov,
         corner=getattr(red, "corner", 0.0),
     )  # fmt: skip
     # The comb alone comes first, since that leaves the rows as they are.
@@ -131,20 +135,17 @@ def fit_quasi_period(model: Model, period: float) -> Model | None:
     return fit_noise(model.under(rest.having(index, best.noise.terms[index].released())))
 
 
-def with_comb_on_basis(model: Model) -> Model:
-    """The best fit with its quasi-periodic noise wholly on a basis, as it will be written."""
-    white = model.noise.white()
-    noise = model.noise.with_each(
-        lambda x: x.on_basis(white) if isinstance(x, QuasiPeriodic) else x
-    )
-    return model.under(fit_noise(model.under(hold_rows(noise))).noise.let_go())
+def comb_as_written(fitted: Model, plain: Model) -> Model | None:
+    """A quasi-periodic fit on the basis that a par file has, if it still beats the `plain` one."""
+    written = fit_on_bases(fitted, QuasiPeriodic)
+    return written if written.objective < plain.objective else None
 
 
 def likeliest_period(model: Model) -> float | None:
     """The period, in days, at which red noise has most power beyond its own spectrum."""
-    if (found := _plain_red_noise(model)) is None or not found[1].present:
+    if not (reds := [x for x in _plain_red_noises(model).values() if x.present]):
         return None
-    fourier = found[1].on_basis(model.noise.white()).fourier
+    fourier = reds[0].on_basis(model.noise.white()).fourier
     shown = model.marginal.project(fourier.columns)
     scores = (model.whitened @ shown) ** 2 / (np.sum(shown**2, axis=0) + 1e-300)
     near = np.convolve(scores.reshape(-1, 2).sum(axis=1), [0.5, 1, 0.5], "same")

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model import Model
 from ..optimiser import fit_noise
-from .power_law import PowerLaw, hold_rows, on_bases, spectra_of
+from .power_law import PowerLaw, hold_rows, on_bases
 from .terms import Term
 
 #: A term that lowers the deviance by less than this is no guide to its own values.
@@ -29,7 +29,8 @@ def fit_all_terms(model: Model, chromatic: bool = True) -> Model:
 
     model = fit_noise(model.under(model.noise.with_each(release)))
     for i, term in enumerate(model.noise.terms):
-        if isinstance(term, PowerLaw) and all(term.free) and i not in model.noise.held:
+        faint = isinstance(term, PowerLaw) or (term.values and not term.movable)
+        if faint and all(term.free) and i not in model.noise.held:
             model = _start(model, i)
     return model
 
@@ -53,12 +54,12 @@ def _start(model: Model, index: int) -> Model:
 
 def prune_terms(model: Model) -> Model:
     """The fit without the optional terms that do not pay their price, the least useful first."""
-    idle = [x for x in model.noise.terms if x.optional and any(x.free) and _is_as_stated(x)]
+    idle = [x for x in model.noise.terms if x.optional and any(x.free) and not x.in_use]
     if idle:
         model = model.under(model.noise.with_each(lambda x: x.withdrawn() if x in idle else x))
     untested = [i for i, term in enumerate(model.noise.terms) if term.optional and any(term.free)]
     while untested:
-        worth = _worth(model, untested)
+        worth = worth_of(model, untested)
         untested.remove(index := min(worth, key=worth.__getitem__))
         term = model.noise.terms[index]
         if worth[index] < 4 * term.price:
@@ -72,16 +73,12 @@ def prune_terms(model: Model) -> Model:
     return min(model, fit_noise(plain), key=lambda x: x.objective)
 
 
-def _is_as_stated(term: Term) -> bool:
-    return term.values == term.stated or not np.isfinite(term.values[0])
-
-
-def _worth(model: Model, indices: list[int]) -> dict[int, float]:
+def worth_of(model: Model, indices: list[int]) -> dict[int, float]:
     """Roughly, the deviance that each term saves. A new spectrum is judged by its power alone."""
     terms = model.noise.terms
-    if idle := [i for i in indices if _is_as_stated(terms[i])]:
+    if idle := [i for i in indices if not terms[i].in_use]:
         return dict.fromkeys(idle, -1.0)
-    covariance, found = model.covariance(), {}
+    covariance, found = model.covariance() if indices else np.eye(0), {}
     for index in indices:
         own = [n for n, (i, _) in enumerate(model.noise.free) if i == index]
         change = np.subtract(terms[index].values, terms[index].stated)
@@ -91,14 +88,16 @@ def _worth(model: Model, indices: list[int]) -> dict[int, float]:
     return found
 
 
-def fit_on_bases(model: Model) -> Model:
-    """The best fit with each process on a Fourier basis, which is how PINT holds it.
+def fit_on_bases(model: Model, kind: type[Term] = Term) -> Model:
+    """The best fit with each process of this kind on a Fourier basis, which is how PINT holds it.
 
-    Where a basis cannot hold all of its spectrum, white noise must take up the rest.
+    Where a basis cannot hold all of a process, white noise must take up the rest, or that would
+    pass for a planet.
     """
-    if not any(term.markov or any(term.free) for term in spectra_of(model.noise).values()):
+    terms = [x for x in model.noise.terms if x.present]
+    if not any(x.markov or (isinstance(x, PowerLaw) and any(x.free)) for x in terms):
         return model
-    whole, model = model.deviance, model.under(noise := on_bases(model.noise))
+    whole, model = model.deviance, model.under(noise := on_bases(model.noise, kind))
     model = fit_noise(model.under(fit_noise(model.under(hold_rows(noise))).noise.let_go()))
     if model.deviance < whole + Term.price:
         return model
@@ -118,4 +117,4 @@ def _with_promising_terms(model: Model) -> Model:
 
 
 def _is_white_option(term: Term) -> bool:
-    return term.optional and term.free == (False,)
+    return term.optional and term.free == (False,) and term.movable

@@ -61,14 +61,34 @@ class Term:
         """An optional term, at the values that make it vanish."""
         return cls.given(label, nothing, [True] * len(nothing), optional=True, **more)
 
-    def offered(self: Self) -> Self:
-        """The term as ``auto`` takes it: optional, or wholly free if any of it is."""
-        return self.released() if any(self.free) else replace(self, optional=bool(self.values))
+    def afresh(self: Self) -> Self:
+        """The term as ``auto`` takes it: optional, and with nothing left of its values."""
+        nothing = (0.0,) * len(self.values)
+        return replace(self, values=nothing, stated=nothing, optional=True).released(False)
 
     @property
     def present(self) -> bool:
         """Whether it changes the covariance at all."""
         return any(self.values)
+
+    @property
+    def movable(self) -> bool:
+        """Whether its values have slopes to follow. If not, it needs one of its `starts`."""
+        return bool(self.values) and isfinite(self.values[0])
+
+    @property
+    def markov(self) -> bool:
+        """Whether it is a process, which a par file cannot hold as it is."""
+        return False
+
+    def on_basis(self: Self, white: White) -> Self:
+        """What a par file can hold of a process."""
+        return self
+
+    @property
+    def in_use(self) -> bool:
+        """Whether it is optional, and pays its price."""
+        return self.optional and any(self.free) and self.movable and self.values != self.stated
 
     @property
     def fitted(self) -> bool:
@@ -108,6 +128,11 @@ class Term:
     def differs_from(self, stated: Term) -> bool:
         """Whether it is no longer as it came."""
         return self.values != self.stated or (any(self.free) and self.present)
+
+    def at_bounds(self) -> list[int]:
+        """The places of the free values that have ended at a bound of their prior."""
+        ends = enumerate(zip(self.values, self.low, self.high, self.free, strict=True))
+        return [k for k, (x, low, high, free) in ends if free and min(x - low, high - x) < 1e-6]
 
     def sizes(self, values: Sequence[float] | Array | None = None) -> Array:
         """Its values, or others, as people quote them."""
@@ -165,7 +190,7 @@ class Noise:
         N optional terms give N chances to fit by luck, so the odds are N to one against any.
         """
         optional = [term for term in self.terms if term.optional]
-        used = [term.price for term in optional if any(term.free) and term.values != term.stated]
+        used = [term.price for term in optional if term.in_use]
         return sum(used) + 2 * log(len(optional)) if used else 0.0
 
     def having(self, index: int, term: Term) -> Noise:
@@ -188,8 +213,7 @@ class Noise:
     @cached_property
     def free(self) -> list[tuple[int, int]]:
         """The term and the place in it of each value that is fitted."""
-        terms = ((i, x) for i, x in enumerate(self.terms) if x.values and isfinite(x.values[0]))
-        terms = ((i, x) for i, x in terms if i not in self.held)
+        terms = ((i, x) for i, x in enumerate(self.terms) if x.movable and i not in self.held)
         return [(i, k) for i, term in terms for k, free in enumerate(term.free) if free]
 
     def slopes(self, covariance: Covariance) -> tuple[list[int], list[Slope]]:

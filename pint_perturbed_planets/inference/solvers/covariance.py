@@ -17,11 +17,14 @@ class Blocks(NamedTuple):
 
 
 class Process(NamedTuple):
-    """A Markov process, which each row shows in proportion to its `response`."""
+    """A Markov process, which each row shows in proportion to its `response`.
+
+    Its `kind` is its number of integrators, or ``BY_SESSION`` or ``BY_RANGE``.
+    """
 
     epochs: Epochs
     response: Array
-    integrators: int
+    kind: int
     levels: Array
 
 
@@ -37,6 +40,8 @@ class Covariance:
     blocks: list[tuple[Blocks, float]] = field(default_factory=list)
     bases: list[tuple[Array, Array]] = field(default_factory=list)
     processes: dict[object, Process] = field(default_factory=dict)
+    #: The number of linear parameters that a process stands for.
+    absorbed: int = 0
 
     @property
     def white(self) -> Array:

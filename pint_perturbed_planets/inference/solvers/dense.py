@@ -105,7 +105,7 @@ class Marginal:
         pivots = np.log(self._factor.diagonal()).sum()
         self.log_det = solver.log_det + design.log_det + float(np.log(variances).sum() + 2 * pivots)
         #: The number of data, less the linear parameters.
-        self.dof = int(np.count_nonzero(design.kept)) - design.rank
+        self.dof = int(np.count_nonzero(design.kept)) - design.rank - parts.absorbed
 
     @property
     def weights(self) -> Array:
@@ -146,6 +146,16 @@ class Marginal:
     def solve(self, x: Array) -> Array:
         """P x."""
         return self.solver.weigh(self.project(x)[: len(x)])
+
+    def draw_weighted(self, rng: np.random.Generator, count: int) -> Array:
+        """Random vectors whose covariance is P: the transpose of `project`, times white noise."""
+        rows = rng.standard_normal((len(self.t), count))
+        sums = (rows.T @ self._whitened).T
+        sums[self.design.rank :] -= by_row(
+            self._roots, rng.standard_normal((len(self._roots), count))
+        )
+        best = lapack.dpotrs(self._factor, sums, lower=1)[0] if sums.size else sums
+        return self.solver.weigh(rows - self._whitened @ best)
 
     def deviance(self, x: Array) -> float:
         """-2 ln L of residuals, up to a constant of the design."""

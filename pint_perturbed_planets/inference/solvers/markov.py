@@ -19,7 +19,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ...dynamics.kernels.lanes import WIDTH, aligned_zeros
-from ..arrays import Array, Rows
+from ..arrays import Array, Mask, Rows
 from .kalman import CHAIN, LOCAL, TABLE_ROWS, fill_table
 
 #: u₀. Slower noise is a polynomial over the span.
@@ -35,6 +35,14 @@ _FIRST_CORNER, _NODES = 0.6, 14
 _ROUNDING = 1e-9
 _DEGREES = np.arange(_NODES)
 EYE = np.eye(WIDTH)
+#: The kinds of process, after those with 0 to `CHAIN` integrators, that keep one value for each
+#: session, or for each range of time.
+BY_SESSION, BY_RANGE = CHAIN + 1, CHAIN + 2
+
+
+def opens_a_session(t: Array) -> Mask:
+    """For sorted times in seconds: whether half of `SESSION` has passed since the one before."""
+    return np.diff(t, prepend=-np.inf) > SESSION / 2
 
 
 def shape(u: Array, index: Array | float, session: float) -> Array:
@@ -44,17 +52,22 @@ def shape(u: Array, index: Array | float, session: float) -> Array:
 
 
 class Epochs:
-    """The distinct times of some rows, in seconds, and the steps between them."""
+    """The distinct times of the rows, or of those that are `chosen`, and the steps between them.
 
-    def __init__(self, t: Array) -> None:
-        self.t, self.order = t, np.argsort(t, kind="stable")
-        self.span = max(float(np.ptp(t)), 1.0)
+    Times are in seconds. `ranges` give the start of the range of time that each row lies in.
+    """
+
+    def __init__(self, t: Array, chosen: Rows | None = None, ranges: Array | None = None) -> None:
+        rows = np.arange(len(t)) if chosen is None else chosen
+        self.t, self.order = t, rows[np.argsort(t[rows], kind="stable")]
+        self.ranges = t if ranges is None else ranges
+        self.span = max(float(np.ptp(t[rows])), 1.0)
         #: `SESSION` over the span, but no more than a span of some months would give.
         self.session = min(SESSION / self.span, 0.01)
         is_first = np.diff(t[self.order], prepend=-np.inf) > _SIMULTANEOUS
-        self.starts = np.append(np.flatnonzero(is_first), len(t))
+        self.starts = np.append(np.flatnonzero(is_first), len(rows))
         #: The epoch of each row.
-        self.of_rows = np.empty_like(self.order)
+        self.of_rows = np.zeros(len(t), dtype=np.intp)
         self.of_rows[self.order] = np.cumsum(is_first) - 1
         self._fits: dict[int, tuple[Array, Array]] = {}
         self._filled: set[int] = set()
@@ -63,7 +76,7 @@ class Epochs:
         return len(self.starts) - 1
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Epochs, (self.t,)
+        return Epochs, (self.t, self.order, self.ranges)
 
     def _corners(self, integrators: int) -> Array:
         fastest = 1 / self.session
@@ -105,14 +118,23 @@ class Epochs:
     @cached_property
     def _tables(self) -> Array:
         """Memory is taken only for the parts that are filled."""
-        return aligned_zeros(LOCAL, len(self), TABLE_ROWS, WIDTH)
+        return aligned_zeros(BY_RANGE + 1, len(self), TABLE_ROWS, WIDTH)
 
     def tables(self, kinds: Rows) -> Array:
-        """The steps, by the number of integrators. Those of these `kinds` are filled in."""
-        for integrators in set(kinds.tolist()) - self._filled:
-            self._fill(integrators)
-            self._filled.add(integrators)
+        """The steps, by the kind of process. Those of these `kinds` are filled in."""
+        for kind in set(kinds.tolist()) - self._filled:
+            if kind > CHAIN:  # its one state is kept, or forgotten and drawn again
+                moved = np.diff(self.ranges[self.order[self.starts[:-1]]], prepend=np.inf) != 0
+                opens = opens_a_session(self._times) if kind == BY_SESSION else moved
+                self._tables[kind, :, 0, 0], self._tables[kind, :, LOCAL, 0] = ~opens, opens
+            else:
+                self._fill(kind)
+            self._filled.add(kind)
         return self._tables
+
+    @property
+    def _times(self) -> Array:
+        return np.asarray(self.t[self.order[self.starts[:-1]]])
 
     def _fill(self, integrators: int) -> None:
         corners, entry = self._corners(integrators), LOCAL - integrators
@@ -126,11 +148,10 @@ class Epochs:
             else:
                 generator[m, m - 1] = 1
         # The first step is so long that it leads to the stationary state.
-        times = self.t[self.order[self.starts[:-1]]]
-        steps = np.append(30 / SLOWEST, tau * np.diff(times) / self.span)
+        steps = np.append(30 / SLOWEST, tau * np.diff(self._times) / self.span)
         fill_table(steps, corners[-1], inputs, EYE, work, self._tables[integrators])
 
 
 def outputs_of(kinds: Rows) -> Array:
     """Each process is its last integrator, or with none, the sum of its terms."""
-    return np.where(kinds[:, None] > 0, EYE[-1], 1.0)
+    return np.where(((kinds > 0) & (kinds <= CHAIN))[:, None], EYE[-1], 1.0)

@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 from pint.exceptions import TimingModelError
 from pint.models.timing_model import TimingModel
 
-from ....inference.noise.terms import Noise
-from ..observations import Observations
-from . import ecorr, other, power_law, white
+from ....inference.noise.ecorr import Ecorr
+from ....inference.noise.efac import Efac
+from ....inference.noise.equad import Equad
+from ....inference.noise.terms import Noise, Term
+from ..observations import FEWEST, Observations
+from . import ecorr, other, power_law, session, white
 
 MODES = ("auto", "par")
 #: Each has ``stated(observations)`` and ``optional(observations, terms so far)``.
-_KINDS = (white, ecorr, power_law, other)
+_KINDS = (white, ecorr, power_law, session, other)
 
 
 def check_mode(mode: str) -> None:
@@ -33,15 +39,39 @@ def freeze_noise(model: TimingModel) -> None:
         model[name].frozen = True
 
 
-def read_noise(seen: Observations, mode: str = "par") -> Noise:
-    """The model's noise. Under ``auto`` it is a start, with the terms that it may gain."""
+def clear_noise(model: TimingModel) -> None:
+    """Remove the lines of every kind of noise that ``auto`` chooses for itself."""
+    for name in {*white.COMPONENTS, *power_law.COMPONENTS} & set(model.components):
+        model.remove_component(name)
+
+
+def _afresh(seen: Observations, stated: list[Term]) -> Iterator[Term]:
+    """What ``auto`` takes from a par file: which TOAs share their white noise, and no value.
+
+    So a par file's noise, right or wrong, cannot change the answer. A line stays as it is if it
+    has too few TOAs to be fitted, or if they have no errors without it.
+    """
+    for term in stated:
+        if isinstance(term, Efac | Equad | Ecorr):
+            rows = term.blocks.rows if isinstance(term, Ecorr) else term.rows
+            term = replace(term, label=replace(term.label, parameters=()))
+            yield term.afresh() if len(rows) >= FEWEST and seen.sigma[rows].all() else term
+        elif isinstance(term.label, other.OtherLabel):
+            yield term
+
+
+def read_noise(seen: Observations, mode: str = "par", trusted: bool = False) -> Noise:
+    """The model's noise, or under ``auto`` the terms to choose from.
+
+    If the model's noise is `trusted`, ``auto`` starts with all of it, and only offers more.
+    """
     model, toas = seen.model, seen.toas
     terms = [term for kind in _KINDS for term in kind.stated(seen)]
     fitted = {name for term in terms for name in term.label.parameters}
     if stray := [name for name in free_noise(model) if name not in fitted]:
         raise TimingModelError(f"{stray[0]} is free, but cannot be fitted. Remove its fit flag.")
     if mode == "auto":
-        terms = [term.offered() for term in terms]
+        terms = [x.released() for x in terms] if trusted else list(_afresh(seen, terms))
         for kind in _KINDS:
             terms += kind.optional(seen, terms)
     noise = Noise(seen.sigma, tuple(terms), np.ones(len(seen.sigma), dtype=bool))

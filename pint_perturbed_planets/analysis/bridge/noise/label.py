@@ -29,6 +29,10 @@ class Label:
         """Put the term into a model, and name the parameters that hold it, its values first."""
         raise NotImplementedError
 
+    def name(self, term: Any) -> str:
+        """The term in a few words."""
+        return self.names()[0]
+
     def describe(self, term: Any) -> str:
         """The term in plain words."""
         raise NotImplementedError

@@ -52,7 +52,7 @@ class Process(NamedTuple):
 PROCESSES = {
     "PLRedNoise": Process(
         "TNRED", "red", lambda seen: seen.achromatic, lambda seen: True,
-        None, ("Wave", "WaveX", "IFunc", "SpinNoise"),
+        None, ("Wave", "WaveX", "IFunc"),
     ),
     "PLDMNoise": Process(
         "TNDM", "DM", lambda seen: seen.dispersion, lambda seen: seen.sees_dispersion,
@@ -67,6 +67,7 @@ PROCESSES = {
         SolarWindDispersion, ("DispersionDMX", "SolarWindDispersionX"),
     ),
 }  # fmt: skip
+COMPONENTS = {"SpinNoise", *PROCESSES}
 _FEWEST_DAYS = 12
 
 
@@ -112,6 +113,12 @@ class SpectrumLabel(Label):
             model.add_component(process.needs(), validate=False)
         model.add_component(part, validate=False)
         return list(values)
+
+    def name(self, term: PowerLaw) -> str:
+        """With its index."""
+        bound = ", at its bound" * (1 in term.at_bounds())
+        kind = "quasi-periodic " * bool(term.values[2:]) + PROCESSES[self.component].name
+        return f"{kind} noise (index {term.values[1]:.1f}{bound})"
 
     def describe(self, term: PowerLaw) -> str:
         """Its amplitude and its index, with the period and the width of any peak."""
@@ -175,15 +182,18 @@ def stated(seen: Observations) -> Iterator[Term]:
 
 
 def optional(seen: Observations, terms: Sequence[Term]) -> Iterator[Term]:
-    """Each that the model has in no form, and that the TOAs could show."""
+    """Each that the model has in no other form, and that the TOAs could show."""
     days = len(np.unique(np.floor(seen.seconds / 86400)))
+    parts = set(seen.model.components) - {"DispersionDMX"}  # a few ranges cannot follow noise
+    parts |= {"DispersionDMX"} if seen.ranges >= _FEWEST_DAYS else set()
+    taken = {x.label.component for x in terms if isinstance(x, PowerLaw)}
     for component, process in PROCESSES.items():
-        modelled = {component, *process.rivals} & set(seen.model.components)
+        modelled = component in taken or set(process.rivals) & parts
         if days >= _FEWEST_DAYS and not modelled and process.is_visible(seen):
             yield PowerLaw.new(
                 SpectrumLabel(component),
                 [-np.inf, 4.0],
                 fourier=_basis_of(seen, component),
                 achromatic=component == "PLRedNoise",
-                markov=True,
+                is_process=True,
             )

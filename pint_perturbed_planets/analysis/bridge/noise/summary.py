@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -10,11 +12,13 @@ import numpy as np
 from pint.models.timing_model import TimingModel
 from pint.toa import TOAs
 
+from ....files.arrays import is_stand_in
 from ....files.toa_rules import APPLIED
 from ....inference.arrays import Array
 from ....inference.model import Model
-from ....inference.noise.terms import Noise
-from . import free_noise, freeze_noise
+from ....inference.noise.session import SessionJitter
+from ....inference.noise.terms import Noise, Term
+from . import clear_noise, free_noise, freeze_noise
 
 #: A larger share of outliers means that the model is wrong.
 MOST_OUTLIERS = 0.1
@@ -32,7 +36,7 @@ class Outlier(NamedTuple):
 
 @dataclass(frozen=True)
 class NoiseSummary:
-    """How the noise was taken: the par lines that were added or changed, and the outliers.
+    """How the noise was taken: the par lines that were inferred or fitted, and the outliers.
 
     `toas` are all that were given, the outliers among them.
     """
@@ -51,6 +55,8 @@ class NoiseSummary:
     @property
     def needs_tim(self) -> bool:
         """Whether the par file needs other TOAs than the tim file gives to PINT alone."""
+        if self.toas is not None and is_stand_in(self.toas):
+            return False
         flags = () if self.toas is None else self.toas.table["flags"]
         return bool(self.outliers) or any(APPLIED[0][1:] in row for row in flags)
 
@@ -73,13 +79,23 @@ def write_noise(
 ) -> tuple[list[str], list[str]]:
     """Give a model the terms that changed. Returns their par lines, and notes.
 
-    Under ``auto`` they are frozen, so that PINT's fitters take them as they are.
+    Under ``auto`` they replace the model's own, and are frozen, so that PINT's fitters take them
+    as they are.
     """
     errors, lines, told, notes = _errors(fit), [], [], []
     flagged = free_noise(model)
+    if mode == "auto":
+        clear_noise(model)
     for i, term in enumerate(fit.noise.terms):
-        if not term.differs_from(original.terms[i]):
+        new = term.present if mode == "auto" else term.differs_from(original.terms[i])
+        if not (new and term.values):
             continue
+        notes += [
+            f"{term.label.names()[k]} is at a bound of its prior, so it may stand in for something "
+            "that the model lacks."
+            for k in term.at_bounds()
+            if mode == "auto"
+        ]
         names = term.label.write(model, term)
         for k, (name, unit) in enumerate(
             zip(names[: len(term.values)], term.label.units(), strict=False)
@@ -100,8 +116,38 @@ def write_noise(
         how = "inferred from the TOAs" if mode == "auto" else "fitted"
         notes.insert(0, f"Noise was {how}: {'; '.join(told)}.")
     elif mode == "auto":
-        notes.insert(0, "The TOAs demand no noise beyond the par file's.")
+        notes.insert(0, "The TOAs demand no noise beyond their own errors.")
     return [" ".join(getattr(model, name).as_parfile_line().split()) for name in lines], notes
+
+
+def description_of(noise: Noise, best: Noise) -> str:
+    """The terms of the `best` choice in a few words, or how a rival differs from it."""
+    own, usual = ({i: x for i, x in enumerate(n.terms) if x.in_use} for n in (noise, best))
+    if noise is best:
+        return _in_words(own.values()) or "the errors as they are"
+    gone, new = ([x for i, x in a.items() if i not in b] for a, b in ((usual, own), (own, usual)))
+    changes = (f"{word} {_in_words(x)}" for word, x in (("without", gone), ("with", new)) if x)
+    return "the best, " + ", and ".join(changes)
+
+
+def _in_words(terms: Iterable[Term]) -> str:
+    groups = defaultdict[str, list[str]](list)
+    for name in (term.label.name(term) for term in terms):
+        groups[word if (word := name.split()[0]).isupper() and word != "DM" else name].append(name)
+    return "; ".join(
+        f"{k} of {len(x)} backends" if x[2:] else "; ".join(x) for k, x in groups.items()
+    )
+
+
+def unwritten(noise: Noise) -> list[str]:
+    """A note of any jitter of whole sessions, which a par file cannot hold."""
+    return [
+        f"The TOAs of each session share a jitter of {term.sizes()[0] * 1e6:.3g} µs. PINT has no "
+        "keyword for that, so the written file has it as white noise, and its errors may be a "
+        "little too small."
+        for term in noise.terms
+        if isinstance(term, SessionJitter) and term.present
+    ]
 
 
 def outliers_of(toas: TOAs, noise: Noise, residuals: Array) -> tuple[list[Outlier], list[str]]:

@@ -29,6 +29,7 @@ _KEYWORDS = {
     "DMEFAC": ("ScaleDmError", u.one, u.one, "the DM errors of {} are multiplied by {:.3g}"),
     "DMEQUAD": ("ScaleDmError", pint.dmu, pint.dmu, "the DM errors of {} gain {:.3g} pc/cm³"),
 }
+COMPONENTS = {component for component, *_ in _KEYWORDS.values()}
 
 
 @dataclass(frozen=True)

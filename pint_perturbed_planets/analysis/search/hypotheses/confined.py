@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from ....inference.model import Model
 from ....inference.priors import inflation
 from ....timing.sinusoids import DISPERSIVE, EVERY_TOA
+from ...core.pulsar import OF_SET
 from ..findings import Findings, Request
 from ..peaks import NEARLY, Scan, Scanner, Trials
 from .base import Hypothesis, Verdict, add_sinusoid
@@ -19,7 +20,14 @@ def name_of(seen: str) -> str:
     """In plain words."""
     if seen == DISPERSIVE:
         return "a periodic change of DM"
-    return f"a signal of the backend '{seen.replace(':', ' ', 1)}' alone"
+    return f"a signal of {part_called(seen)} alone"
+
+
+def part_called(seen: str) -> str:
+    """The TOAs of one backend or one set, in plain words."""
+    number, _, own = seen.rpartition(OF_SET)
+    backend = f"the backend '{own.replace(':', ' ', 1)}'" * (own != EVERY_TOA)
+    return " of ".join(filter(None, (backend, number and f"data set {number}")))
 
 
 def gains(scanner: Scanner, scan: Scan) -> dict[str, float]:

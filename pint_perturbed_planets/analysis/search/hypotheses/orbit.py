@@ -64,7 +64,8 @@ class Orbit(Hypothesis):
             return Verdict(IMPOSSIBLE, add_sinusoid(found, scan, request, meaning))
         gained = gains(scanner, scan)
         alike = [x for x in gained if x != EVERY_TOA and gained[x] > gained[EVERY_TOA] - NEARLY]
-        detection = Detection(request.chance(peak), scan.aliases(), alike)
+        margin = peak.z / scan.threshold(request.false_alarm)
+        detection = Detection(request.chance(peak), scan.aliases(), alike, margin)
         found = replace(found.having(data, fit), candidates={**found.candidates, index: detection})
         if found.geometries is not None:
             found = _orient(found, request, index, periods)

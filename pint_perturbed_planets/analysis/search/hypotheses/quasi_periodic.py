@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....inference.model import Model
-from ....inference.noise.quasi_periodic import QuasiPeriodic as Comb
-from ....inference.noise.quasi_periodic import fit_quasi_period, with_comb_on_basis
-from ....inference.noise.selection import fit_all_terms, prune_terms
+from ....inference.noise.quasi_periodic import comb_as_written, fit_quasi_period
+from ....inference.noise.selection import fit_all_terms
 from ....timing.sinusoids import EVERY_TOA
 from ...core.orbit_fit import minimise
 from ..findings import Findings, Request
@@ -33,7 +31,7 @@ class QuasiPeriodic(Hypothesis):
         spare = scan.null.deviance - fit_all_terms(scan.null, chromatic=False).deviance
         if (advantage := _advantage(fitted.deviance - spare, scan, request)) < NEARLY:
             return None
-        if (written := _as_written(fitted)) is None:
+        if (written := comb_as_written(fitted, scan.null)) is None:
             return None
         data = found.data.offering(written.noise)
         found = found.having(data, minimise(data.problem, found.fit.snapshot, found.fit.names))
@@ -42,21 +40,6 @@ class QuasiPeriodic(Hypothesis):
             f"better than an orbit, by {advantage:.0f} in -2 ln L"
         )
         return Verdict("quasi-periodic", no_planet(found, scan, meaning))
-
-
-def _as_written(fitted: Model) -> Model | None:
-    """The fit on its basis, if the peak still pays there.
-
-    A basis lacks a flat spectrum's fastest power. Other terms must take that, or it would pass for
-    a planet in the next scan.
-    """
-    written = with_comb_on_basis(fitted)
-    if written.deviance - fitted.deviance < NEARLY:
-        return written
-    written = prune_terms(fit_all_terms(written))
-    return (
-        written if any(isinstance(x, Comb) and any(x.free) for x in written.noise.terms) else None
-    )
 
 
 def _advantage(deviance: float, scan: Scan, request: Request) -> float:
