@@ -14,11 +14,14 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
+from pint.exceptions import ConvergenceFailure
 from pint.fitter import Fitter
 
 import pint_perturbed_planets as planets
+from pint_perturbed_planets.analysis.search.hypotheses import event
 from pint_perturbed_planets.analysis.survey import workers
 from pint_perturbed_planets.analysis.survey.workers import Job, Outcome
+from pint_perturbed_planets.inference.parallel import Runner
 from tests import archives
 
 from . import trials
@@ -26,7 +29,8 @@ from . import trials
 Answer = dict[str, Any]
 
 
-def _one_fit(model: Any, toas: Any) -> float:
+def one_fit(model: Any, toas: Any) -> float:
+    """The CPU seconds of one fit by PINT."""
     started = process_time()
     with suppress(Exception):  # a fit that fails has still taken its time
         # PINT's downhill fit of wideband TOAs may take ten minutes, so those get one step.
@@ -38,7 +42,7 @@ def floor(name: str) -> tuple[Any, Any, float]:
     """A model and its TOAs, with the CPU seconds of reading them and of one fit by PINT."""
     started = process_time()
     model, toas = archives.load(name)
-    return model, toas, process_time() - started + _one_fit(model, toas)
+    return model, toas, process_time() - started + one_fit(model, toas)
 
 
 @cache
@@ -55,7 +59,8 @@ def _name_of(par: Path) -> str:
 def _beside_the_floor(task: Callable[[Job], Outcome], job: Job) -> Outcome:
     """The survey's own work on a pulsar, from its files to the text of its results.
 
-    The floor shares its reading of the files.
+    The floor shares its reading of the files. A search that sights no event differs from one that
+    seeks none only by the time of its looks. Any other is run again, for its cost without events.
     """
     warm_up()
     Path("/proc/self/clear_refs").write_text("5")  # which resets the peak of the memory
@@ -63,15 +68,31 @@ def _beside_the_floor(task: Callable[[Job], Outcome], job: Job) -> Outcome:
 
     def watched(model: Any, toas: Any, *more: Any) -> Any:
         read.extend((process_time() - started, model, toas))
-        return search(model, toas, *more)
+        found = search(model, toas, *more)
+        read.append(process_time() - started - read[0])
+        return found
 
-    with patch.object(workers, "search_with", watched):
+    def look(*arguments: Any) -> Any:
+        before, seen = process_time(), sight(*arguments)
+        looks.append((process_time() - before, seen))
+        return seen
+
+    sight, looks = event.sight_event, []
+    with patch.object(workers, "search_with", watched), patch.object(event, "sight_event", look):
         answer, texts = task(job)
     seconds, status = process_time() - started, Path("/proc/self/status").read_text()
     if isinstance(answer, str):
         return answer, texts
     cost = {"seconds": seconds, "gigabytes": int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) / 1e6}
-    return answer | cost | {"floor": read[0] + _one_fit(*read[1:])}, texts
+    reading, model, toas, searching = read
+    if is_timed := _name_of(job.sets[0][0]).startswith("jodrell"):
+        cost["without_events"] = seconds - sum(spent for spent, _ in looks)
+    if is_timed and any(seen for _, seen in looks):
+        started = process_time()
+        with suppress(ConvergenceFailure):
+            search(model, toas, job.options._replace(events=False), Runner())
+        cost["without_events"] = seconds - searching + process_time() - started
+    return answer | cost | {"floor": reading + one_fit(model, toas)}, texts
 
 
 class _Timed(ProcessPoolExecutor):

@@ -48,7 +48,8 @@ _CELL = ([100.0, 1000.0], [1.0, 10.0])
 _MOON = 0.0123
 
 
-def _lines(name: str) -> int:
+def lines_of(name: str) -> int:
+    """Those of a pulsar's tim files."""
     return sum(path.read_bytes().count(b"\n") for path in files_of(archives.files(name)[1]))
 
 
@@ -57,7 +58,7 @@ def _names() -> list[str]:
     found = []
     for name, (count, most) in _PULSARS.items():
         order = np.random.default_rng(77).permutation(archives.names(name))[::-1].tolist()
-        found += [x for x in order if _lines(x) <= most and x.partition("/")[2] not in _SEEN][
+        found += [x for x in order if lines_of(x) <= most and x.partition("/")[2] not in _SEEN][
             :count
         ]
     return np.random.default_rng(0).permutation(found).tolist()

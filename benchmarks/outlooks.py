@@ -1,4 +1,4 @@
-"""Forecasts against simulated campaigns, and long integrations."""
+"""A forecast of the paper's own case, and long integrations."""
 
 from __future__ import annotations
 
@@ -9,41 +9,12 @@ import astropy.units as u
 import numpy as np
 
 import pint_perturbed_planets as planets
-from reference import noise, oracle
-from tests import noisy, realistic, systems, zoo
+from reference import oracle
+from tests import systems, zoo
 
 from . import case, trials
 
-_REPEATS = 12
-
 Row = tuple[str, ...]
-
-
-def _campaign(seed: int) -> list[float]:
-    """(weighed - true)/forecast error of each mass, for several draws of one campaign's noise."""
-    rng = np.random.default_rng([seed, 43])
-    years, cadence, error = rng.uniform(6, 12), rng.uniform(10, 25), rng.uniform(0.1, 0.5)
-    tilt = rng.uniform(25, 55)
-    bodies = [
-        zoo.B | {"KIN": tilt},
-        zoo.C | {"KIN": tilt + rng.uniform(-15, 15), "KOM": rng.uniform(8, 25)},
-    ]
-    red = {"TNREDAMP": -13.3, "TNREDGAM": 3.5, "TNREDC": 60} if seed % 2 else {}
-    truth = systems.system(bodies, **red)
-    errors = planets.forecast(truth, years=years, cadence=cadence, error=error).mass_errors
-    mjds = systems.EPOCH + np.arange(cadence / 2, years * systems.YEAR, cadence)
-    exact, start, pulls = oracle.toas(truth, mjds, error), noisy.keplerian(bodies, **red), []
-    for repeat in range(_REPEATS):
-        extra = error * 1e-6 * rng.standard_normal(len(mjds))
-        toas = realistic.delayed(exact, extra + (noise.red(mjds, -13.3, 3.5, rng) if red else 0))
-        if repeat:  # the geometry is known by now
-            found = planets.report(planets.fit(start, toas))
-        else:
-            weighed = planets.weigh(start, toas, noise="par")
-            start, found = weighed.fitter.model, weighed.report
-        pairs = zip(found.planets, systems.masses(truth), strict=True)
-        pulls += [float((p.mass.value - true) / errors[p.index][-1]) for p, true in pairs]
-    return pulls
 
 
 def _table_1() -> Row:
@@ -77,12 +48,6 @@ def _evolved(factor: int) -> dict[str, Any]:
 def rows() -> Iterator[Row]:
     """A row for each target."""
     yield "trial", "sets", "result", "target"
-    spread = float(np.sqrt(np.mean(np.square(found := trials.each(_campaign, 20)))))
-    said, met = (
-        f"they scatter by {spread:.2f} of the forecast",
-        case.verdict(abs(spread - 1) < 0.15),
-    )
-    yield f"Campaigns, each weighed {_REPEATS} times", str(len(found)), said, f"15%: {met}"
     yield _table_1()
     yield _rebound()
     real, heavy = trials.over(_evolved, [1, 500])

@@ -17,7 +17,7 @@ from . import case, trials
 Row = tuple[str, ...]
 
 
-def _noise_alone(seed: int) -> dict[str, Any]:
+def noise_alone(seed: int) -> dict[str, Any]:
     """What the first step makes of it at a false-alarm probability of 0.05, and at the default."""
     try:
         loose = realistic.search_of_noise(seed, 0.05)[0]
@@ -26,7 +26,7 @@ def _noise_alone(seed: int) -> dict[str, Any]:
             verdicts[1] = realistic.search_of_noise(seed, 0.001)[0].steps[0].verdict
     except ConvergenceFailure:
         return {}
-    return {"toas": loose.data.times.count, "verdicts": verdicts}
+    return {"toas": loose.data.times.count, "verdicts": verdicts, "events": len(loose.data.events)}
 
 
 def _random_phases(seed: int) -> str:
@@ -37,14 +37,16 @@ def _random_phases(seed: int) -> str:
 
 
 def _false_alarms() -> Iterator[Row]:
-    sets = trials.each(_noise_alone, 1000)
+    sets = trials.each(noise_alone, 1000)
     ends = [x for x in sets if x]
     for label, own in (
         ("Noise alone gives a signal at 0.05", ends),
         ("The same, with under 40 TOAs", [x for x in ends if x["toas"] < 40]),
     ):
-        yield case.share(label, [x["verdicts"][0] != NOTHING for x in own], 0.03, 0.07)
-    count = sum(x["verdicts"][1] != NOTHING for x in ends)
+        yield case.share(
+            label, [x["verdicts"][0] != NOTHING or x["events"] > 0 for x in own], 0.03, 0.07
+        )
+    count = sum(x["verdicts"][1] != NOTHING or x["events"] > 0 for x in ends)
     said = f"{count}; {len(sets) - len(ends)} refused"
     yield "The same, at the default", str(len(sets)), said, f"4: {case.verdict(count <= 4)}"
     told = Counter(trials.each(_random_phases, 100))

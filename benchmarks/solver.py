@@ -59,7 +59,7 @@ def _speed(name: str) -> tuple[str, ...]:
     dense = model.noise
     for i, term in spectra_of(dense).items():
         dense = dense.having(
-            i, replace(term, markov=False, fourier=replace(term.fourier, harmonics=300))
+            i, replace(term, is_process=False, fourier=replace(term.fourier, harmonics=300))
         )
     time = case.seconds({"ours": _likelihood(model), "dense": _likelihood(model.under(dense))})
     ratio = time["dense"] / time["ours"]
@@ -73,6 +73,7 @@ def rows() -> Iterator[tuple[str, ...]]:
     yield "trial", "sets", "result", "target"
     yield _agreement("Random models", trials.each(_random, 40))
     names = np.random.default_rng(trials.first_seed).permutation(archives.names()).tolist()
+    names.remove(archives.UNREADABLE)
     for tried in count(_REAL, _REAL // 2):
         found = list(filter(None, trials.over(_real, names[:tried])))
         if len(found) >= _REAL or trials.most:
