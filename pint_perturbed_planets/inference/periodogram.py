@@ -25,7 +25,7 @@ import numpy as np
 from .arrays import Array
 from .model import Model
 from .noise.power_law import PowerLaw, red_noises_of
-from .noise.selection import fit_all_terms
+from .noise.selection import fit_all_terms, fits_with_jitter
 from .noise.terms import Noise
 from .optimiser import fit_noise
 from .waves import waves
@@ -112,8 +112,9 @@ class Periodogram:
         starts = self.starts_for(wave, moments.gain, moments.determinant)
         # Red noise that holds a slow signal may also hide noise that depends on radio frequency.
         hidden = bool(self._reds()) and frequency * np.ptp(self.t) < 2 * _SLOW[-1]
-        fits = (null.under(fit_all_terms(x, chromatic=hidden).noise) for x in starts)
-        return replace(self, anchors=(*self.anchors, *fits))
+        without, beside = (fit_all_terms(x, chromatic=hidden) for x in starts)
+        fits = (without, *fits_with_jitter(without), beside)
+        return replace(self, anchors=(*self.anchors, *(null.under(x.noise) for x in fits)))
 
     def moments(self, frequencies: Array, response: Array) -> Moments:
         """Those of each sinusoid, at each anchor."""

@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 from pint.models.jump import PhaseJump
 from pint.models.timing_model import TimingModel
+from pint.utils import taylor_horner
 
 from ...files.arrays import is_stand_in
 from ...inference.arrays import Array
@@ -106,6 +107,13 @@ def _stated_spin(seen: Observations) -> list[int]:
     """The orders from 2 up that the par file gives a value. They may hold a slow planet."""
     terms = seen.model.get_spin_terms()
     return list(range(2, 1 + max(n for n, x in enumerate(terms) if x.value or not n)))
+
+
+def stated_trend(model: TimingModel, mjds: Array) -> Array:
+    """The delay that would give the par file's ``F2`` and higher, in seconds."""
+    f0, *rest = (float(x.value) for x in model.get_spin_terms())
+    seconds = (mjds - float(model.PEPOCH.value or 0)) * 86400
+    return -np.asarray(taylor_horner(seconds, [0.0, 0.0, 0.0, *rest[1:]])) / f0
 
 
 def _held_spin(timing: Timing, seen: Observations) -> Iterator[Nuisance]:

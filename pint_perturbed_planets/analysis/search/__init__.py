@@ -92,16 +92,18 @@ def search_with(
     found, scan = detect(start.known, request := start.request)
     runner.say("Setting limits")
     limits = limits_of(found, request, scan.null, scan.alarms)
-    notes = [*found.notes, *slow_orbit_notes(found, request, scan)]
-    notes += notes_on(limits, request.scanner, scan.null)
+    notes, searched = [*found.notes, *notes_on(limits, request.scanner, scan.null)], found
     found, rivals = with_best_noise(found, request, scan)
     data = write_demanded(timing, _write_sinusoids(timing, found), found.fit)
     fit = minimise(data.problem, found.fit.snapshot, found.fit.names)
     fitter = finish_fit(timing, data, fit, model, found.geometries)
     report = report_of(fitter, runner)
-    report = replace(report, notes=(*report.notes, *notes))
+    slow = slow_orbit_notes(searched, request, scan, fitter.model)
+    report = replace(report, notes=(*report.notes, *slow, *notes))
     accounts = candidates_of(found, request, scan, timing, fitter, report)
-    result = Search(accounts, limits, found.steps, options.false_alarm, fitter, report, rivals)
+    result = Search(
+        accounts, limits, found.steps, options.false_alarm, fitter, report, rivals, bool(slow)
+    )
     return result, start.detached()
 
 

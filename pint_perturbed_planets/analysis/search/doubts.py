@@ -25,6 +25,9 @@ _FEWEST_ORBITS = 3
 _CHANCE = 0.0027
 #: And if it is off by this share of the signal. Systematic errors can give less to any planet.
 _TOLERANCE = 0.1
+#: About one pulsar in a thousand shows a planet. So a signal that noise gives this often is a
+#: planet at odds of a hundred to one.
+_SECURE = 1e-5
 
 
 def spin_down_modulation(slowing: float, planet: Planet) -> float | None:
@@ -38,6 +41,11 @@ def doubts_of(found: Findings, request: Request, null: Model, index: int) -> Ite
     times, snapshot, scanner = found.data.times, found.fit.snapshot, request.scanner
     orbit = times.columns(times.evaluate(snapshot), snapshot.elements(index)[:3])
     modulation = spin_down_modulation(request.slowing, planet)
+    if detection.chance > _SECURE:
+        yield "weak", (
+            f"Noise gives as strong a signal in one pulsar of {1 / detection.chance:,.0f}, and "
+            "planets are too rare for that to be proof. Confirm it with other TOAs."
+        )  # fmt: skip
     yield from _of_the_orbit(planet.period, scanner.span, modulation)
     yield from _of_the_toas(scanner, null, orbit, found.delay_of(index))
     yield from (

@@ -33,6 +33,8 @@ class Request:
         Fits the timing model anew, if it has parameters that are not linear.
     recount
         The false-alarm probability of the count of the turns.
+    trend
+        The delay that the par file's ``F2`` and higher stand for, evenly over the span.
     """
 
     scanner: Scanner
@@ -44,6 +46,7 @@ class Request:
     relinearise: Callable[[Pulsar, OrbitFit], tuple[Pulsar, OrbitFit]] | None = None
     recount: float = 0.0
     runner: Runner = field(default_factory=Runner)
+    trend: Array | None = None
 
     def chance(self, peak: Peak) -> float:
         """A peak's false-alarm probability, which cannot be less than that of the count."""

@@ -17,7 +17,7 @@ from ...inference.noise.power_law import hold_rows
 from ...inference.noise.selection import fit_all_terms
 from ...inference.periodogram import Periodogram
 from ...inference.sensitivity import detectable
-from ...inference.waves import OVERSAMPLING, strongest
+from ...inference.waves import OVERSAMPLING, strongest, waves
 from ...timing.sinusoids import EVERY_TOA
 from ..core.pulsar import NUISANCE
 from .balance import Balance
@@ -37,6 +37,7 @@ _KNOTS = np.array([-0.55, -0.08, 0.55])
 _RULED_OUT = 12.0
 #: A loss of amplitude that is worth a note.
 _NOTICED = 0.05
+_TWO_SIGMA = 2.0
 
 
 def period_grid(scanner: Scanner) -> Array:
@@ -61,8 +62,10 @@ def limits_of(
         taken = any(hypothesis.takes(period, request) for hypothesis in HYPOTHESES)
         amplitude[n] = x if x < np.inf and not taken and balance.lasts(period, x) else np.inf
     left = scanner.unsmeared(null, grid)
+    is_held = _held(request.trend, grid / scanner.span) > _TWO_SIGMA * error
 
     def quantities(seconds: Array) -> tuple[u.Quantity, u.Quantity]:
+        seconds = np.where(is_held, np.inf, seconds)
         return seconds / left * 1e6 * u.us, balance.masses(grid, seconds / left) * u.M_earth
 
     survives = np.array(list(map(balance.lasts, grid.tolist())))
@@ -73,6 +76,20 @@ def limits_of(
         _envelope(found, scanner, free, grid) * overcount(found.data, free, 1 / grid) ** 0.5
     )
     return replace(limits, excluded_amplitude=seconds, excluded_minimum_mass=masses)
+
+
+def _held(trend: Array | None, periods: Array) -> Array:
+    """The amplitude of an orbit that the par file's derivatives could be, at periods in spans.
+
+    Beyond the span, a slight eccentricity can cancel all that such an orbit adds to a polynomial.
+    """
+    found = np.zeros(len(periods))
+    if trend is not None and trend.any():
+        t = np.linspace(-0.5, 0.5, len(trend))
+        for n in np.flatnonzero(periods > 1):
+            columns = np.hstack([waves(t, 1 / periods[n], np.ones(len(t))), np.vander(t, 3)])
+            found[n] = np.hypot(*np.linalg.lstsq(columns, trend)[0][:2])
+    return found
 
 
 def _envelope(found: Findings, scanner: Scanner, free: Model, grid: Array) -> Array:
@@ -127,7 +144,13 @@ def notes_on(limits: Limits, scanner: Scanner, null: Model) -> Iterator[str]:
             f"A TOA typically averages {np.median(scanner.lengths) * 1440:.0f} minutes, so an "
             f"orbit of under {smeared.max():.2g} d is smeared. Both limits are raised there."
         )
-    blind = np.isinf(limits.amplitude.value) & limits.survives
+    assert limits.excluded_amplitude is not None
+    if (held := np.isinf(limits.excluded_amplitude.value)).any():
+        yield (
+            f"There are no limits from {periods[held][0]:,.0f} to {periods[held][-1]:,.0f} d: the "
+            "par file's F2 and higher could already hold a larger orbit there."
+        )
+    blind = np.isinf(limits.amplitude.value) & limits.survives & ~held
     edges = np.flatnonzero(np.diff(blind, prepend=False, append=False)).reshape(-1, 2)
     if wide := [f"{periods[a]:.4g} to {periods[b - 1]:.4g} d" for a, b in edges if b > a + 1]:
         yield (

@@ -112,7 +112,8 @@ class Limits:
         The standard error of a sinusoid's amplitude.
     excluded_amplitude, excluded_minimum_mass
         The exclusion limit: what the TOAs rule out, at 95%. Each holds for all periods as far as
-        its neighbours. A forecast has none.
+        its neighbours. A forecast has none. Both limits are infinite beyond the span, where the
+        par file's ``F2`` and higher could hold a larger orbit.
     survives
         Whether an orbit could last there. Near a binary's period or another planet's, none can.
     """
@@ -150,6 +151,8 @@ class Search(Presentable):
     report: Report
     #: The best choice of the noise, and its close rivals.
     noise_models: tuple[NoiseModel, ...] = ()
+    #: Whether a trend or a candidate could be an orbit longer than the data, for `distant`.
+    slow_trend: bool = False
 
     @property
     def events(self) -> tuple[Event, ...]:
@@ -190,6 +193,7 @@ class Search(Presentable):
                 for c in self.candidates
             ],
             "limits": self.limits.as_dict(),
+            "slow_trend": self.slow_trend,
             "noise_models": [
                 {
                     "description": x.description,

@@ -1,4 +1,4 @@
-"""Red noise that could be one slow orbit. The TOAs hold too few turns of it to tell them apart."""
+"""Whatever could be one slow orbit. The TOAs hold too few turns of it for the search to tell."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from pint.models.timing_model import TimingModel
 from scipy.ndimage import minimum_filter1d
 
 from ...inference.arrays import Array
@@ -22,9 +23,51 @@ from .peaks import Scan
 _PERIODS = np.geomspace(0.25, 2, 24)
 #: Noise that these harmonics of the span cannot follow is too rough for any such orbit.
 _ANY_ORBIT = np.arange(1, 15)
+#: A pulsar's own braking index is about 3. This is far beyond it.
+_BRAKING = 30.0
+#: Red noise of a higher index is mostly its few slowest harmonics, as a long orbit is.
+_STEEP = 5.0
 
 
-def slow_orbit_notes(found: Findings, request: Request, scan: Scan) -> Iterator[str]:
+def slow_orbit_notes(
+    found: Findings, request: Request, scan: Scan, model: TimingModel
+) -> list[str]:
+    """What points to `distant`, with the fitted `model`. It is empty if nothing does."""
+    orbits = list(_in_place_of_red_noise(found, request, scan))
+    signs = [*_of_the_spin(model), *["the red noise"] * (bool(orbits) or _is_steep(scan.null))]
+    periods = map(found.fit.snapshot.period, found.candidates)
+    signs += [f"the signal at {p:,.0f} d" for p in periods if 3 * p > request.scanner.span]
+    if not signs:
+        return []
+    return [
+        *orbits,
+        f"A companion whose orbit is longer than the data could give: {'; '.join(signs)}. "
+        "'psrplanets distant' weighs such a companion against red noise.",
+    ]
+
+
+def _of_the_spin(model: TimingModel) -> Iterator[str]:
+    """The derivatives that are measured, or held, at values that a pulsar's braking cannot give."""
+    f0, f1, *higher = [*(float(x.value) for x in model.get_spin_terms()), 0.0]
+
+    def is_known(order: int, value: float) -> bool:
+        own = model[f"F{order}"]
+        return own.frozen or abs(value) > 3 * (own.uncertainty_value or 0.0)
+
+    if f1 > 0 and is_known(1, f1):
+        yield "the spin-up"
+    for order, value in enumerate(higher, start=2):
+        if abs(value) > f0 * (_BRAKING * abs(f1) / f0) ** order / _BRAKING and is_known(
+            order, value
+        ):
+            yield f"F{order} = {value:.2g}"
+
+
+def _is_steep(null: Model) -> bool:
+    return any(x.achromatic and x.values[1] > _STEEP for x in spectra_of(null.noise).values())
+
+
+def _in_place_of_red_noise(found: Findings, request: Request, scan: Scan) -> Iterator[str]:
     """A note, if an orbit would be significant in place of the red noise, and would leave none."""
     null, scanner, spectra = scan.null, request.scanner, spectra_of(scan.null.noise)
     if not (reds := [i for i, x in spectra.items() if x.achromatic and x.fitted and x.markov]):

@@ -16,7 +16,7 @@ from ...inference.parallel import Runner
 from ...timing.editing import Places
 from ...timing.host import UNSTABLE, Host
 from ..bridge.convergence import converge
-from ..bridge.nuisances import marginalise
+from ..bridge.nuisances import marginalise, stated_trend
 from ..bridge.timing import Timing
 from ..core.orbit_fit import OrbitFit
 from ..core.pulsar import Pulsar
@@ -29,6 +29,8 @@ from .turns import connect_phase
 
 #: The least span of the TOAs, in days.
 _BRIEFEST = 1e-3
+#: The number of times at which a polynomial is kept.
+_TREND = 40
 #: With fewer degrees of freedom, even an orbit far beyond the errors may not be significant.
 _FEW, _FAR_BEYOND = 20, 3.0
 _NO_MODEL = (
@@ -82,6 +84,7 @@ def start_search(timing: Timing, options: Options, runner: Runner) -> Start:
     request = Request(
         scanner, host, options.false_alarm, options.max_planets, places, _slowing(timing),
         None if timing.is_linear else partial(converge, timing, roughly=True), recount, runner,
+        stated_trend(timing.model, np.linspace(timing.mjds.min(), timing.mjds.max(), _TREND)),
     )  # fmt: skip
     notes = (*_assumptions(host, data, fits[0]), *[_NO_MODEL] * is_stand_in(timing.toas))
     geometries = list(fits) if every_node else None

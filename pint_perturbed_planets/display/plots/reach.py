@@ -77,6 +77,11 @@ def _stars(ax: Axes, answers: Sequence[Mapping[str, Any]], scale: float) -> Entr
     return [(stars, "known planet")]
 
 
+def _typical(limits: Mapping[str, Any]) -> float:
+    """The median exclusion limit, in Earth masses."""
+    return float(np.median([x for x in limits["excluded_minimum_mass_mearth"] if x] or [1.0]))
+
+
 def limits(
     found: Search | Survey, ax: Axes | None = None, excluded: bool = False, **style: Any
 ) -> Axes:
@@ -86,7 +91,7 @@ def limits(
     """
     ax = axes(ax)
     answers = [found.as_dict()] if isinstance(found, Search) else found.answers
-    typical = np.median([np.median(x["limits"]["excluded_minimum_mass_mearth"]) for x in answers])
+    typical = np.median([_typical(x["limits"]) for x in answers])
     scale = u.M_earth.to(unit := mass_unit(typical * u.M_earth))
     if isinstance(found, Search):
         entries = draw_limits(ax, found.limits, scale, **style)
@@ -159,7 +164,7 @@ def recovery(found: Recovery, ax: Axes | None = None, **style: Any) -> Axes:
         places = [x.period_days for x in own], [x.minimum_mass_mearth for x in own]
         (marks,) = ax.plot(*places, look, markersize=4, markeredgewidth=0.8, markerfacecolor="w")
         entries.append((marks, f"{label} ({len(own)})"))
-    masses = found.search.limits.as_dict()["excluded_minimum_mass_mearth"]
+    masses = list(filter(None, found.search.limits.as_dict()["excluded_minimum_mass_mearth"]))
     tried = [x.minimum_mass_mearth for x in found.injections]
     ax.set_ylim(min(*masses, *tried) / 2, 3 * max(np.percentile(masses, 95), *tried))
     _beneath(ax, entries)

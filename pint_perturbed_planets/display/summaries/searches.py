@@ -21,6 +21,7 @@ from .sheets import Sheet, Summary, listing, summary_of
 QUOTED_PERIODS = (10, 100, 1000)
 DETECTION = "Detection limits: circular orbits that would be found 95% of the time"
 EXCLUSION = "Exclusion limits: larger circular orbits are ruled out at 95%"
+_SLOW = " A slow trend could be an orbit longer than the data: try 'psrplanets distant'."
 _MEANINGS = {
     "quasi-periodic": "quasi-periodic spin noise",
     "binary": "the binary's",
@@ -118,7 +119,7 @@ def _search(found: Search) -> Summary:
         ),
     ]
     notes = [f"Candidate {c.index}: {note}" for c in found.candidates for note in c.notes]
-    headline = _headline(found) + events_sentence(found.events)
+    headline = _headline(found) + events_sentence(found.events) + _SLOW * found.slow_trend
     return replace(fit, headline=headline, sheets=sheets, notes=[*notes, *fit.notes])
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from math import log
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from ..model import Model
 from ..optimiser import fit_noise
 from .power_law import PowerLaw, hold_rows, on_bases
+from .session import SessionJitter
 from .terms import Term
 
 #: A term that lowers the deviance by less than this is no guide to its own values.
@@ -50,6 +52,20 @@ def _start(model: Model, index: int) -> Model:
     if at_best_scale(best) > at_best_scale(rest) - _IDLE:
         return model
     return min(model, fit_noise(best), key=lambda x: x.deviance)
+
+
+def fits_with_jitter(model: Model) -> Iterator[Model]:
+    """The fit from a start with each session jitter that the model lacks.
+
+    A flat spectrum can stand in for it, which is another optimum. That one has too little power at
+    some frequencies, where it would leave a false peak.
+    """
+    noise = model.noise
+    for i, term in enumerate(noise.terms):
+        is_lacking = isinstance(term, SessionJitter) and term.optional and not term.present
+        if is_lacking and i not in noise.held:
+            (start,) = term.released().starts(noise.white())
+            yield fit_noise(model.under(noise.having(i, start)))
 
 
 def prune_terms(model: Model) -> Model:

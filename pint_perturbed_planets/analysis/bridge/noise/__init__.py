@@ -48,14 +48,17 @@ def clear_noise(model: TimingModel) -> None:
 def _afresh(seen: Observations, stated: list[Term]) -> Iterator[Term]:
     """What ``auto`` takes from a par file: which TOAs share their white noise, and no value.
 
-    So a par file's noise, right or wrong, cannot change the answer. A line stays as it is if it
-    has too few TOAs to be fitted, or if they have no errors without it.
+    So a par file's noise, right or wrong, cannot change the answer. A line is dropped if it has
+    too few TOAs to be fitted, and stays as it is only if they have no errors without it.
     """
     for term in stated:
         if isinstance(term, Efac | Equad | Ecorr):
             rows = term.blocks.rows if isinstance(term, Ecorr) else term.rows
             term = replace(term, label=replace(term.label, parameters=()))
-            yield term.afresh() if len(rows) >= FEWEST and seen.sigma[rows].all() else term
+            if not seen.sigma[rows].all():
+                yield term
+            elif len(rows) >= FEWEST:
+                yield term.afresh()
         elif isinstance(term.label, other.OtherLabel):
             yield term
 
