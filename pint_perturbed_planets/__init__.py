@@ -18,6 +18,7 @@ _HOMES = {
     "OrientationPrior": "analysis.sample.priors",
     "change_oscepoch": "timing.oscepoch",
     "confirm": "analysis.confirm",
+    "distant": "analysis.distant",
     "evolve": "analysis.evolve",
     "example_par": "examples",
     "fit": "analysis.fit",

@@ -17,7 +17,7 @@ _SEARCHES = ("search", "recover", "survey")
 _NOISE = {
     "fit": "par",
     "scan": "par",
-    **dict.fromkeys(("weigh", "sample", *_SEARCHES, "confirm", "forecast"), "auto"),
+    **dict.fromkeys(("weigh", "sample", *_SEARCHES, "confirm", "forecast", "distant"), "auto"),
 }
 
 
@@ -69,7 +69,7 @@ def _command(commands: Any, name: str, summary: str, example: str, files: int) -
         add("par", type=Path, metavar="PAR", help="par file")
         if files > 1:
             add("tim", type=Path, metavar="TIM", help="tim file")
-    if name in _NOISE and name not in ("scan", "survey"):
+    if name in _NOISE and name not in ("scan", "survey", "distant"):
         add(
             "--with", dest="others", type=Path, nargs="+", action="append", default=[],
             metavar="FILE", help="another set of this pulsar: PAR TIM, or one file of residuals",
@@ -104,7 +104,7 @@ def _command(commands: Any, name: str, summary: str, example: str, files: int) -
         )  # fmt: skip
     if name in ("fit", "scan", "search", "weigh", "demo"):
         add("--latex", action="store_true", help="write the planets as a table for a paper")
-    if name in (*_NOISE, "demo") and name not in ("confirm", "forecast"):
+    if name in (*_NOISE, "demo") and name not in ("confirm", "forecast", "distant"):
         add(
             "--scheduler",
             metavar="ADDRESS",
@@ -139,7 +139,12 @@ def _command(commands: Any, name: str, summary: str, example: str, files: int) -
             "--pulsar-mass-error", type=_number(float, 0), metavar="MSUN",
             help="uncertainty of the assumed MPSR, added to a KMW report",
         )  # fmt: skip
-    if name in ("sample", "simulate", "demo", "recover", "survey"):
+    if name in ("sample", "distant"):
+        add(
+            "--prior", dest="priors", action="append", default=[], metavar='"NAME KIND A B"',
+            help="normal MEAN SD, uniform LOW HIGH or loguniform LOW HIGH, in the par file's units",
+        )  # fmt: skip
+    if name in ("sample", "simulate", "demo", "recover", "survey", "distant"):
         add("--seed", type=_number(int, 0), default=0, metavar="N", help="random seed (0)")
     return command
 
@@ -205,6 +210,12 @@ def parser() -> ArgumentParser:
         **claim,
     )
     add("--mass", type=_size("minimum_mass"), metavar="MEARTH", help="or its minimum mass", **claim)
+
+    summary = "weigh a companion whose orbit is longer than the data, against red noise"
+    example = f'{pair} --prior "CLUSTER_ACCEL normal 0 1e-9"'
+    add = _command(commands, "distant", summary, example, 2).add_argument
+    add("--max-period", type=positive, default=1e5, metavar="YEARS", help="longest period (100000)")
+    add("--samples", type=whole, default=400, metavar="N", help="effective samples (400)")
 
     add = _command(
         commands,

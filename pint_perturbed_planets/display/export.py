@@ -14,6 +14,7 @@ from astropy.io import ascii, registry
 from astropy.table import MaskedColumn, Table
 
 from ..analysis.confirm import Confirmation
+from ..analysis.distant.result import Distant
 from ..analysis.forecast.result import Forecast
 from ..analysis.pulls.tau import Scan
 from ..analysis.recover.result import Recovery
@@ -26,6 +27,7 @@ from .summaries.searches import QUOTED_PERIODS, limits_at
 from .summaries.surveys import verdict_of
 
 _UNITS = {"days": "d", "mearth": "earthMass", "deg": "deg", "au": "AU", "us": "us", "mjd": "d"}
+_UNITS |= {"years": "yr"}
 _RANGES = ("period_days", "minimum_mass_mearth")
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
@@ -151,6 +153,11 @@ def table_of(result: Any) -> Table:
         columns = {key: found[key] for key in ("years", "delta_chi2", "linear")}
         columns |= {f"mass_{p['index']}_mearth_err": p["mass_mearth_err"] for p in found["planets"]}
         return _table([{key: x[n] for key, x in columns.items()} for n in range(len(result.years))])
+    if isinstance(result, Distant):
+        found = result.as_dict()
+        return _table(
+            [{key: found[key] for key in found if key.startswith((*result.samples, "log10"))}]
+        )
     if isinstance(result, Weighing):
         return table_of(result.quoted_report)
     if isinstance(result, Search):

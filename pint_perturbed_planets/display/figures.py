@@ -17,6 +17,7 @@ from ..analysis.report.curves import Curves
 from ..analysis.report.result import Report
 from ..timing.elements import osculating_elements
 from .plots import (
+    companion,
     completeness,
     corner,
     geometry,
@@ -210,7 +211,7 @@ def _evolution(found: Any) -> Figure:
     return figure
 
 
-OF_THE_RESIDUALS = (
+OF_THE_TIMES = (
     Plate(
         "residuals.png",
         "Residuals by backend, before the fit and after it. Where correlated noise is large, the "
@@ -230,6 +231,9 @@ OF_THE_RESIDUALS = (
         "Residuals against radio frequency. An orbit leaves no trend here.",
         _frequency,
     ),
+)
+OF_THE_RESIDUALS = (
+    *OF_THE_TIMES,
     Plate(
         "folded.png",
         "Each orbit, folded at its period, with its residuals beneath. The other orbits, the pulls "
@@ -312,6 +316,15 @@ OF_A_SEARCH = (
         "timing model absorbs a signal. Dots are candidates, and the lines are for a planet beside "
         "them.",
         lambda x: _with_legend(lambda ax: limits(x, ax), 3),
+    ),
+)
+OF_A_COMPANION = (
+    Plate(
+        "mass.png",
+        "Each dot is an orbit that fits the TOAs beside red noise. If the Bayes factor is small, "
+        "there may be no companion at all, and the dots mostly show the prior. The TOAs rule out "
+        "the shaded region.",
+        lambda x: _with_legend(lambda ax: companion(x, ax)),
     ),
 )
 OF_A_FORECAST = (

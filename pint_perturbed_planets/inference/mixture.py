@@ -65,7 +65,7 @@ class Mixture:
 
     def _parts(self, points: Array) -> Array:
         size = self.centres.shape[1]
-        gaps = np.linalg.solve(self.factors, (points - self.centres[:, None]).swapaxes(1, 2))
+        gaps = np.linalg.inv(self.factors) @ (points.T - self.centres[..., None])
         volume = np.log(np.diagonal(self.factors, axis1=1, axis2=2)).sum(axis=1)
         front = (
             gammaln((_TAILS + size) / 2) - gammaln(_TAILS / 2) - size / 2 * np.log(_TAILS * np.pi)
@@ -76,6 +76,11 @@ class Mixture:
     def log_density(self, points: Array) -> Array:
         """At each point."""
         return logsumexp(self._parts(points), axis=0)
+
+    def credit(self, points: Array, shares: Array) -> Array:
+        """How much of the weight of some points each component accounts for."""
+        parts = self._parts(points)
+        return np.asarray(np.exp(parts - logsumexp(parts, axis=0)) @ shares)
 
     def refitted(self, points: Array, shares: Array, most: int) -> Mixture:
         """By expectation and maximisation, after splitting up to the `most` components."""

@@ -5,6 +5,7 @@ A null model marginalises them all. A written file frees only those that the TOA
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -103,6 +104,19 @@ def _spin(seen: Observations, orders: Iterable[int]) -> Iterator[Nuisance]:
         yield Nuisance(f"a change of F{order}", column, partial(_free, [f"F{order}"]))
 
 
+def is_of_the_spin(name: str) -> bool:
+    """Whether a column is that of ``F0`` or of one of its derivatives, free or not."""
+    return bool(re.fullmatch(f"({NUISANCE}a change of )?F[0-9]+", name))
+
+
+def keep_only_f1(model: TimingModel) -> None:
+    """Free ``F0`` and ``F1``, and remove the higher derivatives."""
+    for order in range(len(model.get_spin_terms()) - 1, 1, -1):
+        model.components["Spindown"].deriv_funcs.pop(f"F{order}", None)
+        model.remove_param(f"F{order}")
+    _free(["F0", "F1"], model)
+
+
 def _stated_spin(seen: Observations) -> list[int]:
     """The orders from 2 up that the par file gives a value. They may hold a slow planet."""
     terms = seen.model.get_spin_terms()
@@ -178,12 +192,18 @@ def _shapiro(timing: Timing, seen: Observations) -> Iterator[Nuisance]:
         )
 
 
+def elements_of(model: TimingModel) -> list[str]:
+    """Those of a model's binary that can be fitted, with its period first."""
+    binary = binary_of(model)
+    own = [n for n in _ELEMENTS if n in binary.deriv_funcs and model[n].value is not None]
+    return [n for n in own if n in model.fittable_params and not (n == "PB" and "FB0" in own)]
+
+
 def _binary(timing: Timing, seen: Observations) -> Iterator[Nuisance]:
     model = timing.model
     if (binary := binary_of(model)) is None or is_stand_in(timing.toas):
         return
-    own = [n for n in _ELEMENTS if n in binary.deriv_funcs and model[n].value is not None]
-    own = [n for n in own if n in model.fittable_params and not (n == "PB" and "FB0" in own)]
+    own = elements_of(model)
     if "T0" in own and (model.ECC.value or 0) < _CIRCULAR:
         own = [name for name in own if name not in ("ECC", "OM")]
         yield _eccentricity(timing, seen)

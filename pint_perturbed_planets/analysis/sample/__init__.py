@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
@@ -22,12 +23,14 @@ from ...inference.arrays import Array
 from ...inference.diagnostics import FEWEST_STEPS
 from ...inference.parallel import Runner, single_threaded
 from ...timing.editing import take_timing
-from ...timing.keywords import is_mass
+from ...timing.keywords import is_mass, split
 from ...timing.snapshot import component_of
 from ..bridge.noise import check_mode
 from ..bridge.sets import Others, timing_of_sets
 from ..bridge.timing import Timing
 from ..core.orbit_fit import OrbitFit
+from ..outer.triple import is_triple
+from ..priors import Prior, priors_of
 from ..weigh.weak import strongest_pair, trial_of
 from ..weigh.weighing import searched
 from . import chain as chains
@@ -38,8 +41,11 @@ from .priors import OrientationPrior
 from .proposals import Proposals, learn
 from .result import Posterior
 from .target import Target
+from .triple import sample_triple
 
 _ENSEMBLES, _WALKERS, _STEPS_PER_SAVE = 2, 4, 50
+#: The keywords that may be sampled, beside the planets' own.
+_OTHERS = re.compile(r"MPSR|PX|PM\w+|(DM)?E(FAC|QUAD|CORR)|TN\w+|RN\w+|CLUSTER_\w+|F1_INTRINSIC")
 
 
 class NotConvergedWarning(UserWarning):
@@ -56,6 +62,7 @@ def sample(
     others: Others = (),
     tilt: u.Quantity | float | None = None,
     prior: OrientationPrior | None = None,
+    priors: Sequence[str] = (),
     effective_samples: int = 1000,
     max_steps: int = 20000,
     seed: int = 0,
@@ -66,14 +73,15 @@ def sample(
 ) -> Posterior:
     """Sample the planets' free parameters and the noise, over every geometry that fits.
 
-    By default orientations are isotropic. All other priors are flat. A warning says if the chain
-    has not converged.
+    By default orientations are isotropic, and all other priors are flat. A warning says if the
+    chain has not converged.
 
     Parameters
     ----------
     model
         A ``KMW`` or ``NBODY`` model with free masses, such as `weigh` gives. Any other model of
         two planets or more is weighed first, and sampled whether or not its pulls are detected.
+        A triple, such as `distant` gives, is sampled under the priors of `distant`.
     toas
         The TOAs.
     noise
@@ -85,6 +93,10 @@ def sample(
         The scale of a Rayleigh prior on mutual inclinations, in degrees. 0 is coplanar.
     prior
         An `OrientationPrior`, in place of `tilt`.
+    priors
+        Each as ``"NAME normal MEAN SD"``, ``"NAME uniform LOW HIGH"`` or
+        ``"NAME loguniform LOW HIGH"``, in the par file's units. A parameter's own PINT ``prior``
+        counts too. A prior on ``MPSR`` frees it.
     effective_samples
         The chain stops when it has converged, and has this many of each mass.
     max_steps
@@ -116,24 +128,32 @@ def sample(
         raise ValueError("tilt and prior are both given. Give one.")
     prior = OrientationPrior(tilt) if prior is None else prior
     path, runner = None if checkpoint is None else Path(checkpoint), Runner(executor, progress)
-    stored = chains.load(path, overwrite)
+    stored, stated = chains.load(path, overwrite), priors_of(model, priors)
     known: Sequence[OrbitFit] = ()
     timing = timing_of_sets(model, toas, others)
+    _check_names(timing, stated)
+    if is_triple(timing):
+        run = fingerprint(timing, seed, noise, events, prior, stated)
+        _check_free(path, overwrite or bool(stored and stored.run == run))
+        found = sample_triple(
+            timing, noise, events, prior, stated, effective_samples, max_steps, seed,
+            path and (path, run), runner,
+        )  # fmt: skip
+        return _judged(found, effective_samples)
     if not any(map(is_mass, component_of(timing.model).free_params_component)):
         model, known = _weighed(timing, began_under(stored, noise), events, runner)
         timing = timing_of_sets(model, toas, others)
-    run, target = fingerprint(timing, seed, noise, events, prior), None
-    if stored and (stored.run == run or (stored.noise is None and prior == OrientationPrior())):
-        target = Target.of(timing, began_under(stored, noise), events, runner, prior, known, stored)
+    run, target = fingerprint(timing, seed, noise, events, prior, stated), None
+    target_of = partial(
+        Target.of, events=events, runner=runner, prior=prior, priors=stated, known=known
+    )
+    if stored and (
+        stored.run == run or (stored.noise is None and prior == OrientationPrior() and not stated)
+    ):
+        target = target_of(timing, began_under(stored, noise), stored=stored)
     if not (stored and target and continues(stored, target)):
-        if path and path.exists() and not overwrite:
-            raise FileExistsError(
-                f"{path} is not a chain of these inputs. Move it, or overwrite it."
-            )
-        stored, target = (
-            None,
-            Target.of(timing_of_sets(model, toas, others), noise, events, runner, prior, known),
-        )
+        _check_free(path, overwrite)
+        stored, target = None, target_of(timing_of_sets(model, toas, others), noise)
     proposals, chain = learn(target.density, seed, runner), stored and stored.chain
     result = chain and target.posterior(chain, effective_samples)
     starts = proposals.starts(_ENSEMBLES * _WALKERS, np.random.RandomState([seed, 1]))
@@ -159,10 +179,32 @@ def sample(
                 )
             result = target.posterior(chain, effective_samples)
             count(int(min(result.effective_samples.values())))
-    if not result.converged:
-        warnings.warn(_shortfall(result, effective_samples), NotConvergedWarning, stacklevel=4)
     factor, error = log10_bayes_factor(proposals, seed, runner) or (None, None)
-    return replace(result, log10_bayes_factor=factor, log10_bayes_factor_error=error)
+    result = replace(result, log10_bayes_factor=factor, log10_bayes_factor_error=error)
+    return _judged(result, effective_samples)
+
+
+def _check_names(timing: Timing, priors: Sequence[Prior]) -> None:
+    """Refuse at once a prior that no fit could have a parameter for."""
+    indices = timing.snapshot.indices
+    for prior in priors:
+        word = prior.name.split()[0]
+        if prior.typed and split(word)[1] not in indices and not _OTHERS.fullmatch(word):
+            raise ValueError(
+                f"The prior '{prior}' names no parameter that is sampled. Those are MPSR, the "
+                "noise, and the planets' masses, angles and free elements, by their keywords."
+            )
+
+
+def _check_free(path: Path | None, overwrite: bool) -> None:
+    if path and path.exists() and not overwrite:
+        raise FileExistsError(f"{path} is not a chain of these inputs. Move it, or overwrite it.")
+
+
+def _judged(result: Posterior, wanted: int) -> Posterior:
+    if not result.converged:
+        warnings.warn(_shortfall(result, wanted), NotConvergedWarning, stacklevel=5)
+    return result
 
 
 def _weighed(
@@ -200,6 +242,8 @@ def _advance(proposals: Proposals, steps: int, job: tuple[Array, list[int]]) -> 
 def _shortfall(result: Posterior, wanted: int) -> str:
     r_hats = [x for x in result.r_hat.values() if x is not None]
     why = f"it is too short to judge, which takes {FEWEST_STEPS} steps after burn-in"
+    if result.triple:
+        why = f"it has {result.effective_samples[2]:.0f} of {wanted} effective samples"
     if r_hats:
         why = (
             f"it has {min(result.effective_samples.values()):.0f} of {wanted} effective samples of "

@@ -1,7 +1,7 @@
 """The posterior density, in coordinates that are easy to move in.
 
 A point has three parts. *Soft* coordinates are the inclinations, the nodes and the like, whose
-posterior may have any shape. Next come the orbital elements, as offsets from their best values at
+posterior may have any shape. An element with a prior is one of them. Next come the orbital elements, as offsets from their best values at
 that orientation, in units of their errors. Last come the sizes of the noise.
 """
 
@@ -24,6 +24,7 @@ from ..core.orbit_fit import OrbitFit
 from ..core.pulsar import Pulsar
 from ..fit.geometries import mirror_axis
 from .priors import OrientationPrior
+from .stated import Stated
 from .valley import Valley
 
 _REMEMBERED = 48
@@ -35,12 +36,14 @@ class Density:
     `fits` are the geometries that fit, the best first, with each mass given by its inclination.
     """
 
-    def __init__(self, data: Pulsar, fits: Sequence[OrbitFit], prior: OrientationPrior) -> None:
+    def __init__(
+        self, data: Pulsar, fits: Sequence[OrbitFit], prior: OrientationPrior, stated: Stated
+    ) -> None:
         self.data, self.best, self.names = data, fits[0].snapshot, fits[0].names
-        self.prior = prior
+        self.prior, self.stated = prior, stated
         moving = (*self.names, *(x for x, other in data.times.tied.items() if other in self.names))
-        self.orbital = np.array([is_orbital(name) for name in self.names])
-        self.soft_names = [name for name in self.names if not is_orbital(name)]
+        self.orbital = np.array([is_orbital(x) and x not in stated.follows for x in self.names])
+        self.soft_names: list[str] = np.array(self.names)[~self.orbital].tolist()
         self.tilts = np.array([is_tilt(name) for name in self.soft_names])
         self.nodes = np.array([is_node(name) for name in self.soft_names])
         #: The planets whose masses are sampled.
@@ -52,7 +55,7 @@ class Density:
         self._peaks[:, ~self.orbital] = self.folded(self._peaks[:, ~self.orbital])
         self.fits = [OrbitFit(self.snapshot(x), self.names) for x in self._peaks]
         self.valley = Valley(
-            data.compress_epochs(self.best), self.names, self.snapshot, self._peaks
+            data.compress_epochs(self.best), self.names, self.snapshot, self._peaks, self.orbital
         )
         self._memory: OrderedDict[Any, Any] = OrderedDict()
 
@@ -84,10 +87,7 @@ class Density:
         if self.best.dynamics == "KMW":  # which knows only sin i
             soft = np.where(beyond & self.tilts, 180 - soft, soft)
         elif self._axis is not None:
-            mirror = np.where(
-                self.tilts, 180 - soft, np.where(self.nodes, 2 * self._axis - soft, soft)
-            )
-            soft = np.where(beyond[..., self._leader, None], mirror, soft)
+            soft = np.where(beyond[..., self._leader, None], self._mirror(soft), soft)
         turns = np.rint((soft - self._centre) / 360)
         return np.where(self.nodes & (turns != 0), soft - 360 * turns, soft)
 
@@ -110,10 +110,36 @@ class Density:
             *np.transpose(angles)
         )
 
+    def log_stated(self, x: Array) -> float:
+        """What the user's own priors add at these parameters, summed over their mirror images."""
+        if not self.stated.of_planets:
+            return 0.0
+        soft, images = x[~self.orbital], [x.copy()]
+        if self.best.dynamics == "KMW":
+            for place in np.flatnonzero(~self.orbital)[self.tilts]:
+                is_own = np.arange(len(x)) == place
+                images += [
+                    np.where(is_own, 180 - x, image)
+                    for image in images
+                    if self.names[place] in self.stated.of_planets
+                ]
+        elif self._axis is not None and any(map(is_tilt, self.stated.of_planets)) | any(
+            map(is_node, self.stated.of_planets)
+        ):
+            images.append(x.copy())
+            images[1][~self.orbital] = self._mirror(soft)
+        return float(
+            np.logaddexp.reduce([self.stated.log_factor(self.snapshot(x)) for x in images])
+        )
+
+    def _mirror(self, soft: Array) -> Array:
+        assert self._axis is not None
+        return np.where(self.tilts, 180 - soft, np.where(self.nodes, 2 * self._axis - soft, soft))
+
     @property
     def log_normalisation(self) -> float | None:
-        """What makes `log_prior` integrate to one, if every soft coordinate is an angle."""
-        if not np.all(self.tilts | self.nodes):
+        """What makes `log_prior` integrate to one, if it is all, and is all of angles."""
+        if self.stated.priors or not np.all(self.tilts | self.nodes):
             return None
         images = self.tilts.sum() if self.best.dynamics == "KMW" else self._axis is not None
         each = self.tilts.sum() * np.log(DEGREE / 2) - self.nodes.sum() * np.log(360)
@@ -187,7 +213,9 @@ class Density:
             return nothing
         try:
             values = self.physical(y)
-            density = prior + self.log_likelihood(values)
+            prior += self.log_stated(values[: len(self.names)])
+            prior += float(self.stated.log_density_of_noise(values[len(self.names) :]))
+            density = prior + self.log_likelihood(values) if prior > -np.inf else prior
         except ImpossibleSystem:
             return nothing
         system = self.snapshot(values[: len(self.names)]).system()

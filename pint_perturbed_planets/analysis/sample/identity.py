@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...timing.checks import ImpossibleSystem
 from ..bridge.fingerprint import fingerprint as of_inputs
 from ..bridge.timing import Timing
+from ..priors import Prior
 from .chain import Stored
 from .priors import OrientationPrior
 from .target import Target
@@ -16,11 +19,17 @@ _SAME = 0.05
 
 
 def fingerprint(
-    timing: Timing, seed: int, noise: str, events: bool, prior: OrientationPrior
+    timing: Timing,
+    seed: int,
+    noise: str,
+    events: bool,
+    prior: OrientationPrior,
+    priors: Sequence[Prior],
 ) -> str:
     """Of all that defines the posterior."""
     tilted = "" if prior == OrientationPrior() else f"{type(prior).__name__} {prior}"
-    return of_inputs(timing, f"{seed} {noise}", tilted + "no events" * (not events))
+    stated = "".join(sorted(map(str, priors)))
+    return of_inputs(timing, f"{seed} {noise}", tilted + "no events" * (not events) + stated)
 
 
 def began_under(stored: Stored | None, noise: str) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -17,9 +17,12 @@ from ...inference.mixture import Mixture, effective, tempered
 from ...inference.model import Model
 from ...inference.parallel import Runner
 from ...timing.checks import ImpossibleSystem
-from ..core.orbit_fit import linearised
+from ...timing.keywords import is_tilt
+from ..core.orbit_fit import OrbitFit, linearised
+from ..priors import Prior, excluding
 from .angles import Angles, stretched
 from .density import Density
+from .stated import Stated
 
 _MOST_ROUNDS, _MOST_COMPONENTS = 20, 40
 #: The share of a proposal that stays as it began, so that no geometry is ever forgotten.
@@ -34,6 +37,8 @@ _IN_SIGHT, _LIKELY = 25.0, 6.0
 
 #: The noise is explored for so many steps a value, up to five, at this power of its likelihood.
 _WALK, _FLATTENED = 80, 0.5
+#: Priors leave out the posterior if they cost this much in χ²: seven standard deviations.
+_LEFT_OUT = 49.0
 
 Random = np.random.RandomState
 Guess = TypeVar("Guess", Angles, Mixture)
@@ -53,7 +58,8 @@ class Proposals:
         """Points for the walkers to start from."""
         soft = self.pool[random.choice(len(self.pool), count)]
         elements = 0.5 * random.standard_normal((count, int(self.density.orbital.sum())))
-        return np.hstack([soft, elements, np.tile(self.density.data.noise.sizes(), (count, 1))])
+        sizes = self.density.stated.nearest_noise(self.density.data.noise).sizes()
+        return np.hstack([soft, elements, np.tile(sizes, (count, 1))])
 
     def moves(self) -> list[tuple[emcee.moves.Move, float]]:
         """Leaps to anywhere in a guess, and strides from where a walker is."""
@@ -103,11 +109,10 @@ def _log_density(elements: Array) -> Array:
 
 def learn(density: Density, seed: int, runner: Runner) -> Proposals:
     """Start from a Gaussian at each geometry, the prior, and a Gaussian at the best noise."""
-    random, problem, soft = Random(seed), density.data.problem, ~density.orbital
+    random, soft = Random(seed), ~density.orbital
     fits, noise = density.fits, _learn_noise(density, random, runner)
-    centres = np.array([density.vector(fit.snapshot)[soft] for fit in fits])
-    spreads = [linearised(problem, problem.at(x.snapshot), x.names).covariance(1.0) for x in fits]
-    covariances = np.array(spreads)[:, soft][:, :, soft]
+    peaks, spreads = zip(*(_peak(density, fit) for fit in fits), strict=True)
+    centres, covariances = np.array(peaks)[:, soft], np.array(spreads)[:, soft][:, :, soft]
     first = Angles.about(centres, covariances, density.tilts)
     if (prior := _like_the_prior(density, covariances, random)) is not None:
         first = first.beside(prior, 0.7)
@@ -124,22 +129,71 @@ def learn(density: Density, seed: int, runner: Runner) -> Proposals:
         return found[:, 0]
 
     mixture, pool = _adapt(first, of_the_geometry, random)
+    if priors := list(density.stated.of_planets.values()):
+        floors_, best = (
+            map(density.floor, pool),
+            density.floor(density.vector(density.best)[soft])[1],
+        )
+        _check(
+            priors,
+            ((density.stated.values(density.snapshot(x)), chi2 - best) for x, chi2 in floors_),
+        )
     return Proposals(density, mixture, noise, pool)
 
 
+def _peak(density: Density, fit: OrbitFit) -> tuple[Array, Array]:
+    """The mean and the covariance near a fit, with each stated prior as one more measurement."""
+    problem, stated, x = density.data.problem, density.stated, density.vector(fit.snapshot)
+    covariance = linearised(problem, problem.at(fit.snapshot), fit.names).covariance(1.0)
+    if not stated.of_planets:
+        return x, covariance
+    steps, here = 1e-3 * np.sqrt(np.diag(covariance)), stated.values(fit.snapshot)
+    slopes = (
+        np.transpose([stated.values(density.snapshot(x + d)) - here for d in np.diag(steps)])
+        / steps
+    )
+    means, errors = np.transpose([(p.median, p.law.std()) for p in stated.of_planets.values()])
+    means = np.where(
+        [is_tilt(n) for n in stated.of_planets] & ((means > 90) != (here > 90)), 180 - means, means
+    )
+    gain = (
+        covariance @ slopes.T @ np.linalg.inv(slopes @ covariance @ slopes.T + np.diag(errors**2))
+    )
+    kept = np.eye(len(x)) - gain @ slopes
+    moved = x + gain @ (means - here)
+    moved = np.where(list(map(is_tilt, fit.names)), moved.clip(5, 175), moved)
+    return moved, kept @ covariance @ kept.T + gain * errors**2 @ gain.T
+
+
+def _check(priors: Sequence[Prior], points: Iterable[tuple[Array, float]]) -> None:
+    """Refuse priors if each point, of their values and its rise in χ², is far from them or the TOAs."""
+    for values, rise in points:
+        for prior, value in zip(priors, values, strict=True):
+            mirrored = np.array([value, 180 - value if is_tilt(prior.name) else value])
+            rise += 2 * (prior.law.logpdf(prior.median) - prior.law.logpdf(mirrored).max())
+        if rise < _LEFT_OUT:
+            return
+    raise excluding(priors)
+
+
 def _learn_noise(density: Density, random: Random, runner: Runner) -> Mixture | None:
-    if not (sizes := density.data.noise.sizes()).size:
+    stated, best = density.stated, density.data.model_of(density.fits[0])
+    if not (sizes := (local := best.under(stated.nearest_noise(best.noise))).noise.sizes()).size:
         return None
-    local = density.data.model_of(density.fits[0])
     first = Mixture.of(np.ones(1), sizes[None], local.covariance_of_sizes()[None])
 
     def of_the_noise(points: Array) -> Array:
-        task, batches = partial(_noise_density, local), np.array_split(points, 4)
+        task, batches = partial(_noise_density, local, stated), np.array_split(points, 4)
         return np.concatenate(runner.map("Surveying the noise", task, batches))
 
     runner.say("Exploring the noise")
-    first = first.beside(_explore_noise(local, first, random), 0.8)
-    return _adapt(first, of_the_noise, random)[0]
+    first = first.beside(_explore_noise(local, stated, first, random), 0.8)
+    mixture, pool = _adapt(first, of_the_noise, random)
+    if stated.of_noise:
+        priors, units = zip(*stated.of_noise.values(), strict=True)
+        rises = (best.under(best.noise.sized(x)).deviance - best.deviance - len(x) for x in pool)
+        _check(priors, zip(pool[:, list(stated.of_noise)] * units, rises, strict=True))
+    return mixture
 
 
 def _like_the_prior(density: Density, peaks: Array, random: Random) -> Angles | None:
@@ -160,7 +214,7 @@ def _covering(points: Array, splits: int, most: int) -> Mixture:
     return found
 
 
-def _explore_noise(fit: Model, near: Mixture, random: Random) -> Mixture:
+def _explore_noise(fit: Model, stated: Stated, near: Mixture, random: Random) -> Mixture:
     """A mixture that covers a short walk on a flattened likelihood, which starts `near` its peak.
 
     One term can stand in for another, along a ridge that the curvature at the peak does not show.
@@ -172,7 +226,7 @@ def _explore_noise(fit: Model, near: Mixture, random: Random) -> Mixture:
     spare = random.uniform(0.01, 0.1, starts.shape) * (np.clip(starts, low, high) - noise.sizes())
     starts = np.where(inside, starts, noise.sizes() + spare)
     walk = emcee.EnsembleSampler(
-        *starts.shape, lambda x: _FLATTENED * _noise_density(fit, x), moves=emcee.moves.DEMove(),
+        *starts.shape, lambda x: _FLATTENED * _noise_density(fit, stated, x), moves=emcee.moves.DEMove(),
         vectorize=True,
     )  # fmt: skip
     with np.errstate(invalid="ignore"):
@@ -189,16 +243,16 @@ def _soft_density(density: Density, points: Array) -> Array:
         if (prior := density.log_prior(soft)) > -np.inf:
             with suppress(ImpossibleSystem):
                 row[1:], chi2 = density.floor(soft)
-                row[0] = prior - chi2 / 2
+                row[0] = prior + density.log_stated(row[1:]) - chi2 / 2
     return found
 
 
-def _noise_density(fit: Model, points: Array) -> Array:
+def _noise_density(fit: Model, stated: Stated, points: Array) -> Array:
     noise = fit.noise
     allowed = noise.allows(points)
     found = np.full(len(points), -np.inf)
     found[allowed] = [-fit.under(noise.sized(sizes)).deviance / 2 for sizes in points[allowed]]
-    return found
+    return found + stated.log_density_of_noise(points)
 
 
 def _adapt(
@@ -218,5 +272,7 @@ def _adapt(
         fitted = fitted.refitted(points, tempered(weights, count / 6), _MOST_COMPONENTS)
         if effective(tempered(found - used[-1].log_density(drawn), 0)) > 0.72 * count:
             break
+    if not np.isfinite(values).any():
+        return first, points[:0]
     pool = points[random.choice(len(points), 200, p=tempered(weights, 0))]
     return fitted.beside(first, _DEFENCE), pool

@@ -9,27 +9,18 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from ...timing.derived import Measurement
 from ...timing.keywords import names_of
 from ..bridge.noise.summary import NoiseSummary
+from ..outer.hierarchy import Hierarchy
 from ..presentable import Presentable
+from ..priors import Prior
 from ..report.data_sets import DataSet
 from ..report.result import entries, number
+from ..report.samples import interval, summary
 from .priors import OrientationPrior
 
 #: Inclinations are counted in so many bins, to tell a bound from a measurement.
 _BINS = 6
-
-
-def summary(samples: u.Quantity) -> Measurement:
-    """The median, and half of the 68% interval."""
-    low, median, high = np.percentile(samples, [15.87, 50, 84.13])
-    return Measurement(median, (high - low) / 2)
-
-
-def interval(samples: u.Quantity, level: float = 95) -> list[float]:
-    """The central interval of this percentage."""
-    return [float(x) for x in np.percentile(samples.value, [50 - level / 2, 50 + level / 2])]
 
 
 @dataclass(frozen=True)
@@ -77,6 +68,10 @@ class Posterior(Presentable):
     log10_bayes_factor_error: float | None = None
     #: Each set of TOAs, at the best fit.
     data_sets: tuple[DataSet, ...] = ()
+    #: The priors of single parameters that were stated, and a triple's defaults.
+    priors: tuple[Prior, ...] = ()
+    #: For a binary with a slow companion: its orbit, and why the binary's own changes.
+    triple: Hierarchy | None = None
 
     def inclination(self, index: int) -> u.Quantity:
         """Samples of a planet's inclination, mirrored to at most 90°."""
@@ -120,7 +115,10 @@ class Posterior(Presentable):
                 "name": name,
                 **entries("value", summary(samples)),
                 "unit": str(samples.unit),
-                "prior": {"kind": "uniform", "range": self.noise_priors[name].value.tolist()},
+                "prior": {
+                    "kind": next((x.kind for x in self.priors if x.name == name), "uniform"),
+                    "range": self.noise_priors[name].value.tolist(),
+                },
             }
             for name, samples in self.noise_samples.items()
         ]
@@ -128,7 +126,9 @@ class Posterior(Presentable):
             "dynamics": self.dynamics,
             "converged": self.converged,
             "steps": self.steps,
-            "prior": str(self.prior),
+            "prior": "; ".join([str(self.prior), *map(str, self.priors)]),
+            "priors": [x.as_dict() for x in self.priors],
+            "triple": self.triple and self.triple.as_dict(),
             "log10_bayes_factor": number(self.log10_bayes_factor),
             "log10_bayes_factor_err": number(self.log10_bayes_factor_error),
             "planets": planets,

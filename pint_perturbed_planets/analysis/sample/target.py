@@ -27,6 +27,7 @@ from ..core.pulsar import Pulsar
 from ..fit import fit_everything, fit_model
 from ..fit.geometries import APART, LISTED, by_tilts, distinct, mirror_axis
 from ..fit.orientation import can_turn
+from ..priors import Prior
 from ..pulls.coplanar import flat_fit, flattened
 from ..pulls.masses import Masses, listed
 from ..report.data_sets import data_sets_of
@@ -34,6 +35,7 @@ from .chain import Chain, Stored
 from .density import Density, with_noise_free
 from .priors import OrientationPrior
 from .result import Posterior, Share
+from .stated import Stated, noise_names
 
 _BURN_IN = 0.2
 _MOST_KNOWN = 6
@@ -56,6 +58,7 @@ class Target:
         events: bool,
         runner: Runner,
         prior: OrientationPrior,
+        priors: Sequence[Prior],
         known: Sequence[OrbitFit] = (),
         stored: Stored | None = None,
     ) -> Target:
@@ -65,6 +68,9 @@ class Target:
         bases. One of the first format held any free noise at PINT's own best values.
         """
         timing.check_size()
+        for mass in (x for x in priors if x.name == "MPSR"):  # it is held until the chain starts
+            timing.model.MPSR.value = float(mass.quantiles(np.array(0.5), 0.1, 5))
+            timing.model.MPSR.frozen = True
         if messages := degeneracies(timing.snapshot, timing.free):
             raise TimingModelError(messages[0])
         if prior.tilt is not None:
@@ -89,18 +95,15 @@ class Target:
         elif not fits[1:]:
             fits = _geometries(data, tilted, runner)
         near = [fit for fit in fits if fit.rise <= 2 * LISTED]
-        return cls(Density(with_noise_free(data), near, prior), fitter)
-
-    @property
-    def _noise_names(self) -> list[tuple[str, u.Unit, u.Unit]]:
-        noise = self.density.data.noise
-        labels = ((noise.terms[i].label, k) for i, k in noise.free)
-        return [(x.names()[k], x.units()[k], x.quoted()[k]) for x, k in labels]
+        stated = Stated.of(priors, near[0], (data := with_noise_free(data)).noise)
+        if "MPSR" in stated.of_planets:
+            near = [replace(fit, names=(*fit.names, "MPSR")) for fit in near]
+        return cls(Density(data, near, prior, stated), fitter)
 
     @property
     def names(self) -> list[str]:
         """Those of a chain's values."""
-        return [*self.density.names, *(name for name, *_ in self._noise_names)]
+        return [*self.density.names, *(name for name, *_ in noise_names(self.density.data.noise))]
 
     @property
     def epochs(self) -> Array:
@@ -117,9 +120,11 @@ class Target:
         converged = effective.min() >= wanted and np.all(r_hat < AGREED)
         converged = converged and np.all(diagnose(np.dstack([soft, sizes]))[1] < _ROUGHLY_AGREED)
         bounds = np.column_stack([density.data.noise.sizes(end) for end in ("low", "high")])
+        for n, (prior, factor) in density.stated.of_noise.items():
+            bounds[n] = np.clip(np.divide(prior.ends, factor), *bounds[n])
         record = record_of(self.fitter)
         assert record is not None
-        noise = list(enumerate(self._noise_names))
+        noise = list(enumerate(noise_names(density.data.noise)))
         samples = {
             name: planets[..., i].ravel() * _unit(model, name)
             for i, name in enumerate(density.names)
@@ -140,10 +145,11 @@ class Target:
             {name: (sizes[..., i].ravel() * unit).to(quoted) for i, (name, unit, quoted) in noise},
             {name: (bounds[i] * unit).to(quoted) for i, (name, unit, quoted) in noise},
             record.noise,
-            (*record.noise.notes, *record.notes),
+            (*record.noise.notes, *record.notes, *density.stated.notes),
             par_text(model),
             density.prior,
             data_sets=data_sets_of(self.fitter, record.data),
+            priors=density.stated.priors,
         )
 
     def _shares(self, soft: Array) -> list[Share]:

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...inference.arrays import Array
+from ...inference.arrays import Array, Mask
 from ...inference.least_squares import Linearised
 from ...inference.neighbours import Neighbours
-from ...timing.keywords import is_node, is_orbital, is_tilt
+from ...timing.keywords import is_node, is_tilt
 from ...timing.snapshot import DEGREE, Snapshot
 from ..core.orbit_fit import linearised
 from ..core.problem import Problem
@@ -39,7 +39,7 @@ class Section(NamedTuple):
 
 
 class Valley:
-    """Of the parameters with these `names`. It is known at some `peaks`, and then can `learn`."""
+    """Of the `orbital` ones of these `names`. It is known at some `peaks`, and then can `learn`."""
 
     def __init__(
         self,
@@ -47,10 +47,10 @@ class Valley:
         names: Sequence[str],
         snapshot: Callable[[Array], Snapshot],
         peaks: Array,
+        orbital: Mask,
     ) -> None:
         self._problem, self._names, self._snapshot = problem, names, snapshot
-        self._orbital = np.array([is_orbital(name) for name in names])
-        soft = [name for name in names if not is_orbital(name)]
+        self._orbital, soft = orbital, np.array(names)[~orbital].tolist()
         self._tilts, self._nodes = (np.array(list(map(x, soft))) for x in (is_tilt, is_node))
         self._floors: Neighbours | None = None
         self._sections: list[Section] = []

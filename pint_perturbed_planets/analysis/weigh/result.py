@@ -14,6 +14,7 @@ from ...dynamics.stability import unstable_pairs
 from ...timing.derived import planet_of
 from ...timing.snapshot import DEGREE, component_of, take
 from ..core.noise_model import NoiseModel
+from ..outer.hierarchy import Hierarchy
 from ..presentable import Presentable
 from ..pulls.tau import Scan
 from ..report.result import Report, entries, intervals, number
@@ -72,6 +73,9 @@ class Weighing(Presentable):
         That fit, with its inclinations frozen, where it is the one to quote.
     noise_models
         The best choice of the noise and its close rivals, with the masses under each.
+    triple
+        For a binary with a slow companion: its orbit, and why the binary's own changes. The only
+        fit is then in ``NBODY``.
     """
 
     fitters: Mapping[str, Fitter]
@@ -85,16 +89,17 @@ class Weighing(Presentable):
     coplanar_delta_chi2: float | None
     coplanar_fitter: Fitter | None = None
     noise_models: tuple[NoiseModel, ...] = ()
+    triple: Hierarchy | None = None
 
     @property
     def report(self) -> Report:
         """The answer: the ``NBODY`` report, or with no detection the Keplerian one."""
-        return self.reports["NBODY" if self.detected else "KEPLER"]
+        return self.reports["NBODY" if self.detected or self.triple else "KEPLER"]
 
     @property
     def fitter(self) -> Fitter:
         """The fit behind `report`."""
-        return self.fitters["NBODY" if self.detected else "KEPLER"]
+        return self.fitters["NBODY" if self.detected or self.triple else "KEPLER"]
 
     @property
     def quoted_report(self) -> Report:
@@ -112,6 +117,7 @@ class Weighing(Presentable):
             "detected": self.detected,
             "quoted": "coplanar" if self.coplanar_fitter else self.report.dynamics,
             "false_alarm_probability": self.false_alarm_probability,
+            "triple": self.triple and self.triple.as_dict(),
             "coplanar": self.coplanar
             and self.coplanar.as_dict() | {"delta_chi2": self.coplanar_delta_chi2},
             "noise_models": [

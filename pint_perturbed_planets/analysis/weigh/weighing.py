@@ -18,6 +18,7 @@ from ..bridge.timing import Timing
 from ..core.orbit_fit import OrbitFit, minimise, rescored
 from ..events import settle_events
 from ..fit import explain_the_rest, fit_model, write_demanded
+from ..outer.triple import is_triple
 from ..pulls.detection import check_leftovers
 from ..pulls.keplerian import free_orbits, ready_for_masses, without_masses
 from ..pulls.masses import Masses
@@ -25,6 +26,7 @@ from ..pulls.spans import is_mild, weighed
 from .noise_models import noise_models_of
 from .outcome import Outcome
 from .result import Weighing
+from .triple import weigh_triple
 
 
 @single_threaded
@@ -67,10 +69,24 @@ def weigh(
         `coplanar` fit, the `quoted_report`, and a fitter and a report for each dynamics.
     """
     timing = timing_of_sets(model, toas, others)
+    if is_triple(timing):
+        if isinstance(pulsar_mass, str):
+            raise ValueError(
+                f"pulsar_mass is {pulsar_mass!r}, but an orbit that is longer than the data cannot "
+                "weigh the pulsar. Give a mass, or give 'sample' a prior on MPSR."
+            )
+        _assume(timing, pulsar_mass)
+        return weigh_triple(timing, noise, events, Runner(executor, progress))
     outcome, found = searched(timing, pulsar_mass, noise, events, Runner(executor, progress))
     best = found.fits[0]
     result = outcome.detected(found) if best.snapshot.massive else outcome.undetected(found)
     return replace(result, noise_models=noise_models_of(result, found.data, best, outcome.rivals))
+
+
+def _assume(timing: Timing, pulsar_mass: u.Quantity | float | None) -> None:
+    if pulsar_mass is not None:
+        mass = positive(pulsar_mass, u.M_sun, "pulsar_mass")
+        timing.model.MPSR.value, timing.model.MPSR.uncertainty_value = mass, 0.0
 
 
 def searched(
@@ -90,9 +106,8 @@ def searched(
     data, plain = without_masses(timing, noise)
     data = marginalise(timing, data) if noise == "auto" else data
     if not (pulsar_mass is None or isinstance(pulsar_mass, str)):
-        mass = positive(pulsar_mass, u.M_sun, "pulsar_mass")
-        timing.model.MPSR.value, timing.model.MPSR.uncertainty_value = mass, 0.0
-        plain = OrbitFit(plain.snapshot.having({"MPSR": mass}), plain.names)
+        _assume(timing, pulsar_mass)
+        plain = OrbitFit(plain.snapshot.having({"MPSR": timing.model.MPSR.value}), plain.names)
     if not timing.is_linear and is_mild(data, plain):  # a glitch's misfit could pass for a pull
         data, (plain,) = fit_model(timing, replace(data, rough=True), plain, runner, False)
         data = replace(data, noise=data.offered, rough=False)

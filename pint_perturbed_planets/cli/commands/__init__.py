@@ -8,7 +8,7 @@ from collections.abc import Callable
 from ..output import Answer
 from .demo import demo
 from .files import convert, fetch, simulate
-from .finding import confirm, recover, search, survey
+from .finding import confirm, distant, recover, search, survey
 from .fitting import fit, sample, scan, weigh
 from .outlooks import evolve, forecast
 
@@ -23,6 +23,7 @@ COMMANDS: dict[str, Callable[[Namespace], Answer]] = {
         recover,
         survey,
         confirm,
+        distant,
         forecast,
         evolve,
         demo,

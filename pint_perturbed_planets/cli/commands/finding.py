@@ -6,17 +6,31 @@ from argparse import Namespace
 from typing import Any
 
 import astropy.units as u
+from astropy.table import Table
 
 import pint_perturbed_planets as api
 
 from ...analysis.search.options import Options
 from ...display.export import ecsv_text, population_tables
-from ...display.figures import OF_A_RECOVERY, OF_A_SEARCH, OF_A_SURVEY
+from ...display.figures import (
+    OF_A_COMPANION,
+    OF_A_RECOVERY,
+    OF_A_SEARCH,
+    OF_A_SURVEY,
+    OF_THE_TIMES,
+    Fit,
+)
 from ...display.summaries import summary_of
+from ...files.par_writing import par_text
 from ...timing.snapshot import planets_of
 from ..output import Answer, Output, names
 from ..workers import workers
 from .fitting import fit_files, read, read_others, save_fit
+
+_ONE_OF_MANY = (
+    "The companion in this file is one of many that fit, and there may be none. Quote the "
+    "posterior and the Bayes factor of 'psrplanets distant', and not these elements."
+)
 
 
 def _options(arguments: Namespace) -> dict[str, Any]:
@@ -80,6 +94,24 @@ def confirm(arguments: Namespace) -> Answer:
     others = read_others(arguments, as_planets=False)
     found = api.confirm(model, toas, orbits, claims=claims, noise=arguments.noise, others=others)
     return output.publish(model.PSR.value, summary_of(found), "", found.as_dict())
+
+
+def distant(arguments: Namespace) -> Answer:
+    """Weigh a companion whose orbit is longer than the data."""
+    files = ["distant.par", "distant.tim", "distant.ecsv", "distant.html"]
+    files += names("distant-", OF_A_COMPANION, OF_THE_TIMES)
+    output = Output(arguments, arguments.par.stem, files)
+    options = {name: getattr(arguments, name) for name in ("priors", "noise", "events", "seed")}
+    found = api.distant(
+        *read(arguments, as_planets=False), **options, max_period=arguments.max_period * u.yr,
+        effective_samples=arguments.samples, progress=True,
+    )  # fmt: skip
+    output.write("distant.par", par := par_text(found.fitter.model, _ONE_OF_MANY))
+    output.write_outliers("distant.tim", found.report.noise)
+    output.write("distant.ecsv", ecsv_text(Table(found.samples | dict(found.noise_samples))))
+    output.draw("distant-", OF_A_COMPANION, found)
+    output.draw("distant-", OF_THE_TIMES, Fit(found.fitter, found.report))
+    return output.publish(found.fitter.model.PSR.value, summary_of(found), par, found.as_dict())
 
 
 def survey(arguments: Namespace) -> Answer:

@@ -135,6 +135,8 @@ def scan(arguments: Namespace) -> Answer:
 
 def _caveats(found: Weighing) -> dict[str, str]:
     """For each fit that measures no mass, what its par file must say."""
+    if found.triple:
+        return {"NBODY": "This is one of many triples that fit. Quote the intervals of the page."}
     unsure = "The pulls are not detected, so the masses in this file are no measurement."
     weak = {} if found.detected else {"KMW": unsure, "NBODY": unsure}
     return weak | {
@@ -147,7 +149,7 @@ def _caveats(found: Weighing) -> dict[str, str]:
 def save_weighing(output: Output, found: Weighing) -> str:
     """Write the files of `weigh`, and return the text of the par file to quote."""
     caveats, quoted = _caveats(found), Fit(found.quoted_fitter, found.quoted_report)
-    caveat = caveats["coplanar"] if found.coplanar_fitter else ""
+    caveat = caveats.get("coplanar" if found.coplanar_fitter else found.report.dynamics or "", "")
     output.write("weigh.par", par := par_text(quoted.fitter.model, caveat))
     _save_others(output, "weigh", found.quoted_report.data_sets, caveat)
     for name, fitter in found.fitters.items():
@@ -192,7 +194,8 @@ def sample(arguments: Namespace) -> Answer:
     with workers(arguments) as pool:
         posterior = api.sample(
             model, toas, noise=arguments.noise, events=arguments.events, tilt=arguments.tilt,
-            others=read_others(arguments), effective_samples=arguments.samples,
+            priors=arguments.priors, others=read_others(arguments),
+            effective_samples=arguments.samples,
             max_steps=arguments.max_steps, seed=arguments.seed, overwrite=arguments.overwrite,
             checkpoint=output.unclaimed("chain.h5"), executor=pool, progress=True,
         )  # fmt: skip

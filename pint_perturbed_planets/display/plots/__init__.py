@@ -3,6 +3,7 @@
 Further keywords go to matplotlib, for the plot's main curves, points or map.
 """
 
+from .companions import companion
 from .fits import corner, tau_scan
 from .orbits import elements, folded, geometry, signal
 from .outlooks import evolution, forecast
@@ -11,6 +12,6 @@ from .searches import periodogram
 from .timing import residuals
 
 __all__ = [
-    "completeness", "corner", "elements", "evolution", "folded", "forecast", "geometry", "limits",
-    "periodogram", "recovery", "residuals", "signal", "tau_scan",
+    "companion", "completeness", "corner", "elements", "evolution", "folded", "forecast",
+    "geometry", "limits", "periodogram", "recovery", "residuals", "signal", "tau_scan",
 ]  # fmt: skip

@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...analysis.pulls.tau import Scan
-from ...analysis.sample.result import Posterior, summary
+from ...analysis.report.samples import summary
+from ...analysis.sample.result import Posterior
 from ...timing.keywords import is_node, is_tilt
 from ..quantities import mass_unit, symbol
 from .style import axes, styled, title

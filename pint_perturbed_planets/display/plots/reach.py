@@ -14,7 +14,7 @@ from ...analysis.recover.result import Recovery
 from ...analysis.search.result import Limits, Search
 from ...analysis.survey import Survey
 from ..quantities import mass_unit, symbol
-from .style import axes, colour, legend, styled, title
+from .style import axes, colour, legend_beneath, styled, title
 
 Entries = list[tuple[Any, str]]
 
@@ -31,12 +31,6 @@ _KNOWN = {
     "J1719-1438": [(0.090706, 370.0)],
     "J2322-2650": [(0.32296, 240.0)],
 }
-
-
-def _beneath(ax: Axes, entries: Entries) -> None:
-    """A legend under the axes, where it hides no curve."""
-    place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.13)}
-    legend(ax, entries, ncols=3, fontsize="small", frameon=False, **place)
 
 
 def _shade(ax: Axes, periods: np.ndarray, where: np.ndarray, **style: Any) -> Any:
@@ -107,7 +101,7 @@ def limits(
         entries += _stars(ax, answers, scale)
         kind, meaning = (_EXCLUSION if excluded else _DETECTION).split(": ")
         ax.set_title(f"{kind.capitalize()}s of {len(answers)} pulsars: {meaning}")
-    _beneath(ax, entries)
+    legend_beneath(ax, entries)
     ax.set(xlabel="Period (d)", ylabel=f"Minimum mass ({symbol(unit)})", xmargin=0)
     return ax
 
@@ -148,7 +142,7 @@ def completeness(survey: Survey, ax: Axes | None = None, **style: Any) -> Axes:
         own = [c for x in survey.answers for c in x["candidates"] if c["verdict"] == verdict]
         places = ([c[key] for c in own] for key in ("period_days", "minimum_mass_mearth"))
         entries += [(ax.plot(*places, "o", color="C3", fillstyle=fill)[0], verdict)] * bool(own)
-    _beneath(ax, entries)
+    legend_beneath(ax, entries)
     how = "measured by injections" if survey.at_limit["tried"] else "from their detection limits"
     ax.set_title(f"Completeness of {len(survey.distinct)} pulsars, {how}")
     return ax
@@ -167,6 +161,6 @@ def recovery(found: Recovery, ax: Axes | None = None, **style: Any) -> Axes:
     masses = list(filter(None, found.search.limits.as_dict()["excluded_minimum_mass_mearth"]))
     tried = [x.minimum_mass_mearth for x in found.injections]
     ax.set_ylim(min(*masses, *tried) / 2, 3 * max(np.percentile(masses, 95), *tried))
-    _beneath(ax, entries)
+    legend_beneath(ax, entries)
     title(ax, found.search.fitter.model, f"{len(tried)} simulated planets, put into its TOAs")
     return ax

@@ -65,6 +65,12 @@ def legend(ax: Axes, entries: list[tuple[Any, str]], **options: Any) -> None:
         text.set(text=label, parse_math=False, usetex=False)
 
 
+def legend_beneath(ax: Axes, entries: list[tuple[Any, str]]) -> None:
+    """A legend under the axes, where it hides no curve."""
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.13)}
+    legend(ax, entries, ncols=3, fontsize="small", frameon=False, **place)
+
+
 def points(ax: Axes, x: Array, y: Array, errors: Array, scale: float = MICRO, **style: Any) -> Any:
     """TOAs with their error bars, from seconds to µs or by another `scale`."""
     usual = {"color": "0.25", "marker": "o", "linestyle": "", "markersize": 2, "elinewidth": 0.5}

@@ -7,10 +7,12 @@ from dataclasses import replace
 from typing import Any
 
 from ...analysis.pulls.significance import HINT
-from ...analysis.sample.result import Posterior, interval, summary
+from ...analysis.report.samples import interval, summary
+from ...analysis.sample.result import Posterior
 from ...analysis.weigh.result import Weighing
 from ...timing.derived import Measurement
 from ..quantities import chance_text, mass_text, planet_mass, range_text, tilt_text
+from .companions import priors_sheet, triple_sheets
 from .events import events_sentence
 from .fits import noise_sheet, of_a_fit, sets_sheet, weights
 from .sheets import Sheet, Summary, degrees, listing, summary_of
@@ -22,6 +24,9 @@ _DECISIVE = 2.0
 def _verdict(found: Weighing) -> str:
     """Whether it is a detection, a hint or nothing, and then what may be said of the masses."""
     chance = f"false-alarm probability {chance_text(found.false_alarm_probability)}"
+    if found.triple:
+        said = "is detected" if found.detected else "is not detected, so the prior matters"
+        return f"The companion's pull on the binary {said} ({chance}): {weights(found.report)}."
     if found.detected:
         masses = weights(found.report) or "they fix no mass"
         return f"The planets' pulls are detected ({chance}): {masses}."
@@ -98,6 +103,8 @@ def _weighing(found: Weighing) -> Summary:
     answer = replace(
         answer, headline=headline, sheets=[*answer.sheets, noise_sheet(found.noise_models)]
     )
+    if found.triple:
+        return replace(answer, sheets=[answer.sheets[0], *triple_sheets(found.triple)])
     if found.detected:
         return replace(answer, sheets=[*answer.sheets, _dynamics(found), _geometries(found)])
     best = found.reports["NBODY"].notes if "NBODY" in found.reports else ()
@@ -145,7 +152,8 @@ def _posterior(found: Posterior) -> Summary:
         (
             name,
             f"{summary(x)} {x.unit}".strip(),
-            "uniform, {:.3g} to {:.3g}".format(*found.noise_priors[name].value),
+            next((p.kind for p in found.priors if p.name == name), "uniform")
+            + ", {:.3g} to {:.3g}".format(*found.noise_priors[name].value),
         )
         for name, x in found.noise_samples.items()
     ]
@@ -155,8 +163,10 @@ def _posterior(found: Posterior) -> Summary:
             ("planet", "mass", "95% interval", "inclination (deg)", "effective samples", "R-hat"),
             rows,
         ),
+        *triple_sheets(found.triple),
         Sheet.of("Geometries", ("geometry", "weight", *angles), shares),
         Sheet.of("Noise", ("parameter", "value", "prior"), noise),
+        priors_sheet(found.priors),
         sets_sheet(found.data_sets),
     ]
     clause, factor = (
@@ -169,11 +179,11 @@ def _posterior(found: Posterior) -> Summary:
     headline = headline if found.converged else f"The chain has not converged. So far {clause}."
     status = (
         f"DYNAMICS {found.dynamics}: medians and 68% intervals after {found.steps} steps. "
-        f"Priors: {found.prior}, and flat in every other parameter."
+        f"Priors: {found.prior}, {'those of the table, ' * bool(found.priors)}and flat in every "
+        "other parameter."
     )
     if factor is not None:
-        status += (
-            f" log10 of the Bayes factor of pulls against none: {factor:.2f} ± "
-            f"{found.log10_bayes_factor_error:.2f}."
-        )
+        error = found.log10_bayes_factor_error
+        status += f" log10 of the Bayes factor of pulls against none: {factor:.2f}"
+        status += "." if error is None else f" ± {error:.2f}."
     return Summary(headline, status, sheets, found.notes, found.noise)

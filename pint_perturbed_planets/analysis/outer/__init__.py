@@ -1,0 +1,1 @@
+"""A companion whose orbit may be longer than the span. `distant`, `weigh` and `sample` share it."""

@@ -1,0 +1,159 @@
+"""Sampling a companion against red noise."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from math import log
+
+import numpy as np
+from pint.exceptions import ConvergenceFailure
+
+from ...dynamics.system import YEAR
+from ...inference.arrays import Array
+from ...inference.importance import Draws, Random, explore
+from ...inference.optimiser import warn_of_cap
+from ...inference.parallel import Runner
+from ...timing.editing import Places
+from ..bridge.timing import Timing
+from ..priors import Prior, excluding
+from .orbits import Companion, Orbits
+from .population import Population
+from .trend import FEWEST_ORBITS, Trend, slow_orbits, without
+
+#: In years.
+LONGEST = 1e5
+#: The effective samples of a first look, and the most of those looks.
+_ROUGH, _MOST_LOOKS = 40, 5
+#: The noise has settled when a look lowers its deviance by less than this.
+_SETTLED = 25.0
+#: Priors leave out the posterior if they lower its evidence by this factor.
+LEFT_OUT = 1e6
+#: log10 of a Bayes factor of 100, and a chance that is too small to count on.
+DECISIVE, _RARE = 2.0, 0.01
+_SAMPLES = 4000
+
+_explore = partial(explore, kernels=96, count=800)
+
+
+@dataclass(frozen=True)
+class Outer:
+    """`orbits` of equal weight at their `points`, worth the `effective` number in all."""
+
+    surface: Companion
+    points: Array
+    orbits: Orbits
+    effective: float
+    log10_bayes_factor: float
+
+    @property
+    def typical(self) -> Orbits:
+        """One of them, by `typical_of`."""
+        return self.orbits.chosen([typical_of(self.orbits)])
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader must know of the posterior."""
+        population, periods = self.surface.population, self.orbits.period
+        has_cluster = "CLUSTER_ACCEL" in population.priors
+        said = {
+            "Red noise alone explains the TOAs about as well, or better. The intervals hold only "
+            "if there is a companion, and then they mostly reflect the prior.":
+                self.log10_bayes_factor < DECISIVE,
+            "With no companion the pulsar would have to spin up, so something accelerates it. The "
+            "Bayes factor does not count that, but the intervals do."
+            + " In a globular cluster, state the prior of CLUSTER_ACCEL." * (not has_cluster):
+                self.surface.chance_alone < _RARE,
+            "The par file has no parallax of three errors or more, so the Shklovskii effect is "
+            "counted as the pulsar's own spin-down. A PX would narrow the posterior.":
+                population.motion > 0 and not population.has_distance,
+            "The posterior reaches the longest period of the prior, so that sets its upper ends.":
+                np.quantile(periods, 0.975) > population.periods[1] / 2,
+            "The posterior reaches the shortest period, a third of the span. The orbit may be "
+            "shorter still: 'psrplanets search' covers those.":
+                np.quantile(periods, 0.1) < population.periods[0] * 1.05,
+        }  # fmt: skip
+        return [note for note, is_so in said.items() if is_so]
+
+
+def typical_of(orbits: Orbits) -> int:
+    """Of the orbits that fit well, the place of the one nearest to the median period and size."""
+    sizes = np.log([orbits.period, orbits.x]).T
+    apart = np.abs(sizes - np.median(sizes, axis=0)) / (sizes.std(axis=0) + 1e-300)
+    poor = orbits.deviance > np.quantile(orbits.deviance, 0.25)
+    return int(np.argmin(apart.sum(axis=1) + 1e3 * poor))
+
+
+def _orbits(draws: Draws, count: int, random: Random) -> Orbits:
+    return Orbits(*draws.details[draws.resampled(count, random)].T)
+
+
+def population_of(
+    timing: Timing, priors: Sequence[Prior], longest: float, others: Sequence[str] = ()
+) -> Population:
+    """That of a companion up to the `longest` period, in years. `others` may have priors too."""
+    span = float(np.ptp(timing.mjds))
+    if span < 1:
+        raise ValueError(f"The TOAs span only {span:.2g} d, so they can show no slow orbit.")
+    if not longest * YEAR > span / FEWEST_ORBITS:
+        raise ValueError(
+            f"max_period (--max-period) is {longest:g} years, and the periods start at a third of "
+            f"the span, {span / FEWEST_ORBITS / YEAR:.3g} years. Raise it, or use 'search'."
+        )
+    known = without(timing.snapshot, slow_orbits(timing.snapshot, span))
+    index = Places.of(timing.model).next(known)
+    periods = span / FEWEST_ORBITS, longest * YEAR
+    return Population.of(timing.model, known, index, periods, priors, others)
+
+
+def sample_outer(
+    trend: Trend,
+    usual: Population,
+    population: Population,
+    wanted: int,
+    random: Random,
+    runner: Runner,
+) -> Outer:
+    """The posterior under a `population`, from first looks under the `usual` one.
+
+    Each look fits the other noise again, beside an orbit that it has found.
+    """
+    seeds, deviance = None, np.inf
+    for _ in range(_MOST_LOOKS):
+        runner.say("Looking for an orbit")
+        surface = Companion(trend, usual)
+        draws = _explore(surface, _ROUGH, random, seeds, rounds=25)
+        if not draws.effective:
+            raise ConvergenceFailure(
+                "No companion explains why the pulsar spins up. In a cluster, state the prior of "
+                "CLUSTER_ACCEL. Otherwise check F1, PX and the proper motion."
+            )
+        orbits, seeds = _orbits(draws, 200, random), draws.points[draws.resampled(96, random)]
+        deviance = min(deviance, trend.data.model_of(trend.fit).deviance)
+        trend = trend.beside(orbits.chosen([typical_of(orbits)]).delays(trend.days)[0])
+        if trend.data.model_of(trend.fit).deviance > deviance - _SETTLED:
+            break
+    else:
+        warn_of_cap("The fit of the noise beside the companion")
+    runner.say("Sampling the companion's orbit")
+    surface = Companion(trend, population)
+    draws = _explore(surface, wanted, random, None if population.given else seeds, rounds=60)
+    evidence = draws.log_integral - surface.log_prior_of_f1(random) if draws.effective else -np.inf
+    if population.given:
+        free = Companion(trend, usual)
+        rough = _explore(free, _ROUGH, random, seeds, rounds=25)
+        if not evidence > rough.log_integral - free.log_prior_of_f1(random) - log(LEFT_OUT):
+            raise excluding(population.given, _whereabouts(_orbits(rough, 500, random)))
+    factor = (evidence - surface.grid.log_evidence) / log(10)
+    chosen = draws.resampled(max(_SAMPLES, 4 * wanted), random)
+    orbits = Orbits(*draws.details[chosen].T)
+    return Outer(surface, draws.points[chosen], orbits, draws.effective, factor)
+
+
+def _whereabouts(orbits: Orbits) -> str:
+    ends = (np.percentile(x, [2.5, 97.5]) for x in (orbits.period, orbits.e, orbits.x))
+    return (
+        ", which otherwise has periods of {:.4g} to {:.4g} d, eccentricities of {:.2g} to {:.2g} "
+        "and A1 of {:.3g} to {:.3g} light-seconds"
+    ).format(*np.concatenate(list(ends)))

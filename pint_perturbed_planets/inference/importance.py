@@ -1,0 +1,164 @@
+"""Adaptive importance sampling of the unit cube, for a density that may be a thin, curved ridge.
+
+Each round puts a kernel where a Gauss-Newton step takes each of some points, with the shape of the
+ridge there. Every point is weighed against the proposals of all rounds (Cornuet et al. 2012).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import log
+from typing import Protocol
+
+import numpy as np
+from scipy.special import logsumexp
+
+from .arrays import Array, Rows
+from .mixture import Mixture, effective, tempered
+
+Random = np.random.RandomState
+
+#: The lengths at which a kernel is cut off, since a ridge bends away from it.
+_LENGTHS = 0.2 / 4.0 ** np.arange(5)
+#: Each length keeps this share of the kernels, and the whole cube this share of the points.
+_DEFENCE = 0.05
+_FEWEST_ROUNDS = 3
+
+
+class Surface(Protocol):
+    """A density over `size` coordinates."""
+
+    size: int
+
+    def __call__(self, points: Array, random: Random) -> tuple[Array, Array]:
+        """ln of the density or of an unbiased estimate of it, and a row of details, at each."""
+
+    def slopes(self, points: Array, details: Array) -> Array:
+        """For each point: the Jacobian of its whitened model, and then its residuals."""
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Points with their details. The sum of their weights is the integral of the density."""
+
+    points: Array
+    details: Array
+    log_weights: Array
+    rounds: int = 0
+
+    @property
+    def log_integral(self) -> float:
+        """ln of that sum."""
+        return float(logsumexp(self.log_weights))
+
+    @property
+    def shares(self) -> Array:
+        """The weights, with a sum of one."""
+        return np.asarray(np.exp(self.log_weights - self.log_integral))
+
+    @property
+    def effective(self) -> float:
+        """How many equal points they are worth."""
+        return effective(self.shares) if np.isfinite(self.log_integral) else 0.0
+
+    def resampled(self, count: int, random: Random, distinct: float = 0.0) -> Rows:
+        """The places of so many points of equal weight, in no order.
+
+        The weights are flattened if need be, until about that share of them are `distinct`.
+        """
+        shares = tempered(self.log_weights, distinct * count)
+        return random.permutation(_systematic(shares, count, random))
+
+
+def log_sum(x: Array) -> Array:
+    """ln Σ exp over the last axis, of which one is finite. It is several times as fast as scipy's."""
+    most = x.max(axis=-1)
+    return np.asarray(most + np.log(np.exp(x - most[..., None]).sum(axis=-1)))
+
+
+def choose(log_weights: Array, count: int, random: Random) -> tuple[Rows, Array]:
+    """So many places in each row by its weights, and the chance that each had."""
+    shares = np.exp(log_weights - log_weights.max(axis=1, keepdims=True))
+    shares /= shares.sum(axis=1, keepdims=True)
+    rows = np.arange(len(shares))[:, None]
+    wanted = rows + (np.arange(count) + random.rand(len(shares), count)) / count
+    places = np.searchsorted(np.cumsum(shares), wanted) - rows * shares.shape[1]
+    places = places.clip(0, shares.shape[1] - 1)
+    return places, shares[rows, places]
+
+
+def _systematic(shares: Array, count: int, random: Random) -> Rows:
+    ends = np.cumsum(shares)
+    return np.searchsorted(ends, (np.arange(count) + random.rand()) / count * ends[-1])
+
+
+def _kernels(points: Array, slopes: Array, lengths: Array) -> Mixture:
+    size = points.shape[1]
+    ridge = np.eye(size, size + 1) / lengths[:, None, None]
+    upper = np.linalg.qr(np.concatenate([slopes, ridge], axis=1), "r")[:, :size]
+    upper *= np.sign(np.diagonal(upper, axis1=1, axis2=2))[..., None]
+    factors = np.linalg.inv(upper[..., :size])
+    steps = (factors @ upper[..., size:])[..., 0]
+    steps /= np.maximum(np.linalg.norm(steps, axis=1) / (2 * lengths), 1)[:, None]
+    return Mixture(np.full(len(points), 1 / len(points)), (points + steps).clip(0, 1), factors)
+
+
+def explore(
+    surface: Surface,
+    wanted: float,
+    random: Random,
+    seeds: Array | None = None,
+    *,
+    kernels: int,
+    count: int,
+    rounds: int,
+) -> Draws:
+    """Draw `count` points a round, until they are worth the `wanted` number or the `rounds` end.
+
+    The first kernels are put at any `seeds`.
+    """
+    evenly, tried = count, list[Mixture]()
+    points = random.rand(count, surface.size)
+    (heights, details), proposed = surface(points, random), np.full(count, -np.inf)
+    odds = np.full(len(_LENGTHS), 1 / len(_LENGTHS))
+    found = Draws(points, details, heights - log(evenly))
+    for done in range(rounds):
+        if not np.isfinite(heights).any() or (done >= _FEWEST_ROUNDS and found.effective >= wanted):
+            break
+        chosen = _systematic(tempered(found.log_weights, kernels / 3), kernels, random)
+        centres, about = points[chosen], details[chosen]
+        if seeds is not None and not done:
+            again, more = surface(seeds, random)
+            centres, about = (
+                np.vstack([old[:: len(old) // 4], new[np.isfinite(again)]])
+                for old, new in ((centres, seeds), (about, more))
+            )
+        which = random.choice(len(_LENGTHS), len(centres), p=odds)
+        mixture = _kernels(centres, surface.slopes(centres, about), _LENGTHS[which])
+        drawn, spare = mixture.draw(count, random), round(_DEFENCE * count)
+        import os
+
+        os.environ.get("DBG") and print(
+            done,
+            len(points),
+            round(found.effective, 1),
+            round(found.log_integral, 1),
+            odds.round(2),
+        )
+        drawn = drawn[np.all(abs(drawn - 0.5) < 0.5, axis=1)]
+        drawn = np.vstack([drawn, random.rand(spare, surface.size)])
+        new, more = surface(drawn, random)
+        before = logsumexp(
+            [np.full(len(drawn), -np.inf), *(x.log_density(drawn) for x in tried)], 0
+        )
+        tried.append(mixture)
+        points, details = np.vstack([points, drawn]), np.vstack([details, more])
+        heights, evenly = np.append(heights, new), evenly + spare
+        proposed = np.logaddexp(np.append(proposed, before), mixture.log_density(points))
+        weights = heights - np.logaddexp(log(count) + proposed, log(evenly))
+        found = Draws(points, details, weights, done + 1)
+        if np.isfinite(new).any():
+            earned = mixture.credit(drawn, tempered(found.log_weights[-len(drawn) :], kernels / 10))
+            earned = np.bincount(which, earned, len(_LENGTHS))
+            odds = _DEFENCE + (1 - _DEFENCE * len(_LENGTHS)) * earned / earned.sum()
+    return found
