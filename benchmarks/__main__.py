@@ -30,6 +30,7 @@ _TRIALS = (
     "quoting",
     "events",
     "joining",
+    "companions",
     "vetting",
     "pulls",
     "sampling",

@@ -71,7 +71,7 @@ class Draws:
 
 
 def log_sum(x: Array) -> Array:
-    """ln Σ exp over the last axis, of which one is finite. It is several times as fast as scipy's."""
+    """ln Σ exp over the last axis, of which one is finite. It is far quicker than scipy's."""
     most = x.max(axis=-1)
     return np.asarray(most + np.log(np.exp(x - most[..., None]).sum(axis=-1)))
 
@@ -103,6 +103,13 @@ def _kernels(points: Array, slopes: Array, lengths: Array) -> Mixture:
     return Mixture(np.full(len(points), 1 / len(points)), (points + steps).clip(0, 1), factors)
 
 
+def _seeded(surface: Surface, seeds: Array, found: Draws, random: Random) -> Draws:
+    """The seeds, all with one weight. If none is possible, what has been `found`."""
+    heights, details = surface(seeds, random)
+    is_possible = np.isfinite(heights)
+    return Draws(seeds, details, np.where(is_possible, 0, -np.inf)) if is_possible.any() else found
+
+
 def explore(
     surface: Surface,
     wanted: float,
@@ -122,17 +129,12 @@ def explore(
     (heights, details), proposed = surface(points, random), np.full(count, -np.inf)
     odds = np.full(len(_LENGTHS), 1 / len(_LENGTHS))
     found = Draws(points, details, heights - log(evenly))
+    guide = found if seeds is None else _seeded(surface, seeds, found, random)
     for done in range(rounds):
-        if not np.isfinite(heights).any() or (done >= _FEWEST_ROUNDS and found.effective >= wanted):
+        if not guide.effective or (done >= _FEWEST_ROUNDS and found.effective >= wanted):
             break
-        chosen = _systematic(tempered(found.log_weights, kernels / 3), kernels, random)
-        centres, about = points[chosen], details[chosen]
-        if seeds is not None and not done:
-            again, more = surface(seeds, random)
-            centres, about = (
-                np.vstack([old[:: len(old) // 4], new[np.isfinite(again)]])
-                for old, new in ((centres, seeds), (about, more))
-            )
+        chosen = _systematic(tempered(guide.log_weights, kernels / 3), kernels, random)
+        centres, about = guide.points[chosen], guide.details[chosen]
         which = random.choice(len(_LENGTHS), len(centres), p=odds)
         mixture = _kernels(centres, surface.slopes(centres, about), _LENGTHS[which])
         drawn, spare = mixture.draw(count, random), round(_DEFENCE * count)
@@ -156,7 +158,7 @@ def explore(
         heights, evenly = np.append(heights, new), evenly + spare
         proposed = np.logaddexp(np.append(proposed, before), mixture.log_density(points))
         weights = heights - np.logaddexp(log(count) + proposed, log(evenly))
-        found = Draws(points, details, weights, done + 1)
+        guide = found = Draws(points, details, weights, done + 1)
         if np.isfinite(new).any():
             earned = mixture.credit(drawn, tempered(found.log_weights[-len(drawn) :], kernels / 10))
             earned = np.bincount(which, earned, len(_LENGTHS))

@@ -13,7 +13,8 @@ from pint.utils import taylor_horner
 
 from ...dynamics.keplerian import arrival_delay
 from ...dynamics.system import DAY
-from ...inference.arrays import Array
+from ...inference.arrays import Array, Mask
+from ...inference.model import Model
 from ...inference.noise.modes import Modes
 from ...inference.noise.power_law import spectra_of
 from ...inference.parallel import Runner
@@ -26,7 +27,7 @@ from ..bridge.nuisances import elements_of, is_of_the_spin, marginalise
 from ..bridge.timing import Timing
 from ..core.orbit_fit import OrbitFit
 from ..core.pulsar import Pulsar
-from ..events import find_events
+from ..events import find_events, settle_events
 from ..fit import fit_model
 from ..pulls.keplerian import is_heavy, without_masses
 from ..search.options import Options
@@ -39,6 +40,7 @@ FEWEST_ORBITS = 3
 STAND_IN, WANDERING = "a slow trend", "slow changes of the binary"
 #: The degrees of those polynomials, if the TOAs have room for them.
 _OF_THE_TREND, _OF_THE_ELEMENTS = 8, 5
+_TWIN = 1e-4
 _RIVALS = {"Wave": "WAVE", "WaveX": "WXSIN and WXCOS", "IFunc": "IFUNC"}
 
 
@@ -87,7 +89,7 @@ class Trend:
         data, fit = without_masses(timing, noise) if slow else (timing.pulsar(noise), timing.start)
         stars = [i for i in fit.snapshot.indices if i not in slow and is_heavy(fit.snapshot, [i])]
         fit = OrbitFit(fit.snapshot, tuple(x for x in fit.names if split(x)[1] not in slow))
-        data = _with_polynomials(timing, marginalise(timing, data), fit.snapshot, stars)
+        data = _with_polynomials(timing, marginalise(timing, data), fit, stars)
         data = connect_phase(data, fit, Scanner.of(data, Options().periods(span)))[0]
         data, (fit,) = fit_model(timing, data, fit, runner, False)
         data, fit = find_events(data, fit) if events and noise == "auto" else (data, fit)
@@ -144,12 +146,12 @@ class Trend:
         return np.append(self.flattened(self.delay - orbit)[: len(orbit)], left[len(orbit) :])
 
     def beside(self, orbit: Array) -> Trend:
-        """The same, with the noise and the other orbits fitted again beside a companion's delay."""
+        """The same, with noise, events and other orbits fitted again beside a companion's delay."""
         found = replace(self, known=orbit)
         change = found.residuals(orbit * found.gain) - self.data.residuals(self.fit.snapshot)
         data = replace(self.data, target=self.data.target + change, pulse=None)
         before = data.residuals(self.fit.snapshot)
-        data, fit = data.fit_noise_and_orbits(self.fit)
+        data, fit = settle_events(*data.fit_noise_and_orbits(self.fit))
         moved = (data.residuals(fit.snapshot) - before)[: len(orbit)]
         return replace(found, data=data, fit=fit, delay=self.delay + moved)
 
@@ -182,16 +184,23 @@ def padded(delays: Array, data: Pulsar) -> Array:
     return np.concatenate([delays, zeros], axis=-1) if zeros.size else delays
 
 
-def _with_polynomials(
-    timing: Timing, data: Pulsar, snapshot: Snapshot, stars: Sequence[int]
-) -> Pulsar:
+def _with_polynomials(timing: Timing, data: Pulsar, fit: OrbitFit, stars: Sequence[int]) -> Pulsar:
     t, room = data.days, data.marginal.dof
     slow = legvander(2 * (t - t.min()) / np.ptp(t) - 1, _OF_THE_TREND)
-    names = [name for i in stars for name in snapshot.elements(i)[1:]]
-    elements = data.times.columns(data.times.evaluate(snapshot), names)
+    names = [name for i in stars for name in fit.snapshot.elements(i)[1:]]
+    elements = data.times.columns(data.times.evaluate(fit.snapshot), names)
     if binary_of(timing.model):
         elements = np.hstack([elements, timing.columns(elements_of(timing.model)[1:])])
     degree = min(_OF_THE_ELEMENTS, room // (4 * elements.shape[1] + 1))
-    changes = (elements[:, :, None] * slow[:, None, : degree + 1]).reshape(len(t), -1)
-    trend = padded(slow[: data.times.count, : max(min(_OF_THE_TREND, room // 6), 2) + 1].T, data)
-    return data.with_nuisances(changes, WANDERING).with_nuisances(trend.T, STAND_IN)
+    changes = (slow[:, : degree + 1, None] * elements[:, None]).reshape(len(t), -1)
+    trend = padded(slow[: data.times.count, : min(_OF_THE_TREND, room // 6) + 1].T, data).T
+    for columns, name in ((changes, WANDERING), (trend, STAND_IN)):
+        if columns.size:
+            data = data.with_nuisances(columns[:, _new(data.model_of(fit), columns)], name)
+    return data
+
+
+def _new(model: Model, columns: Array) -> Mask:
+    """Those that the others do not nearly span. A twin would let its parameter run away."""
+    lengths = np.linalg.norm(model.marginal.solver.whiten(columns), axis=0) + 1e-300
+    return np.abs(np.diag(np.linalg.qr(model.marginal.project(columns) / lengths, "r"))) > _TWIN

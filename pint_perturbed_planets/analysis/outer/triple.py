@@ -18,6 +18,7 @@ from ...inference.solvers.dense import Design, Marginal
 from ...timing.host import binary_of, period_of
 from ...timing.keywords import SIGHT, TASC_FORM
 from ...timing.snapshot import Snapshot
+from ..bridge.nuisances import is_of_the_spin
 from ..bridge.timing import Timing
 from ..core.orbit_fit import OrbitFit, minimise
 from ..core.problem import Problem
@@ -120,9 +121,13 @@ class Triple:
         return replace(found, reference=found.reference.having(moved))
 
     def with_polynomial(self, data: Pulsar) -> Pulsar:
-        """The data, of which only what is fast counts."""
+        """The data, of which only what is fast counts.
+
+        The spin's columns go: they differ from a polynomial by the orbits' own delay.
+        """
         t = 2 * self.trend.days / self.trend.span
-        slow = legvander(t, min(_SLOW, data.marginal.dof // 6))
+        slow = legvander(t, np.clip(data.marginal.dof // 6, 2, _SLOW))
+        data = data.without_columns(list(filter(is_of_the_spin, data.names)))
         return data.with_nuisances(padded(slow.T, data).T, NUISANCE)
 
     def star_mass(self, tilt: Array, pulsar: Array | float) -> Array:

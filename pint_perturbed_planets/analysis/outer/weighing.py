@@ -50,7 +50,7 @@ class Orientations:
 class Whole:
     """The `Surface` of a triple. Its details are `Orbits`, and then a point of the four angles.
 
-    The `companion` has the usual priors of masses and tilts. Those of the `population` replace them.
+    The `companion` has the usual priors of masses and tilts. The `population` has its own.
     """
 
     size = 3
@@ -118,9 +118,8 @@ class Whole:
         every, usual = Orbits(*details.T), self.companion.population
         self._best = max(self._best, found.max())
         hopeful = np.flatnonzero(found > self._best - _HOPELESS)
-        found -= usual.log_density_of_sizes(
-            every.x, every.omega, every.mass, every.pulsar, usual.inside
-        )
+        x = every.chosen(hopeful)
+        found[hopeful] -= usual.log_density_of_sizes(x.x, x.omega, x.mass, x.pulsar, usual.inside)
         every.pulsar[:] = self.population.hosts(random.rand(len(points)))
         heights, angles = np.full(len(points), -np.inf), np.full((len(points), 4), 0.4)
         for own in np.array_split(hopeful, len(hopeful) // _BATCH + 1) if hopeful.size else ():

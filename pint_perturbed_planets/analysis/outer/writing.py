@@ -14,7 +14,7 @@ from ...timing.editing import set_planets, without_planets
 from ...timing.host import binary_of
 from ...timing.keywords import T0_FORM, keyword
 from ..bridge.fitter import finish_fit
-from ..bridge.nuisances import keep_only_f1
+from ..bridge.nuisances import is_of_the_spin, keep_only_f1
 from ..bridge.timing import Timing
 from ..core.orbit_fit import OrbitFit
 from ..core.pulsar import NUISANCE, Pulsar
@@ -41,15 +41,16 @@ def elements(trend: Trend, orbit: Orbits, index: int) -> dict[str, float]:
 
 def with_demanded(timing: Timing, trend: Trend, wandering: bool) -> Pulsar:
     """Give the model what the TOAs demand beside the trend, and perhaps a `wandering` binary."""
-    data = replace(trend.counted, noise=trend.data.noise, offered=trend.data.offered)
+    data = replace(trend.data, target=trend.counted.target, pulse=trend.counted.pulse)
     data = data if wandering else data.without_columns([NUISANCE + WANDERING])
     fit = OrbitFit(timing.snapshot.having(trend.fit.snapshot.values), trend.fit.names)
+    timing.nuisances = [x for x in timing.nuisances if not is_of_the_spin(NUISANCE + x.what)]
     timing.adopt(data := write_demanded(timing, data, fit), fit)
     return data
 
 
 def with_orbits(timing: Timing, data: Pulsar, fit: OrbitFit) -> Pulsar:
-    """Give the model these orbits, and take out its ``F2`` and higher. The turns stay as counted."""
+    """Give the model these orbits in place of ``F2`` and higher. The turns stay as counted."""
     model = timing.model
     if fit.snapshot.dynamics == "NBODY" and (binary := binary_of(model)):
         model.BINARY._quantity = None  # PINT lets no value be unset
@@ -57,7 +58,8 @@ def with_orbits(timing: Timing, data: Pulsar, fit: OrbitFit) -> Pulsar:
     keep_only_f1(model)
     without_planets(model)
     set_planets(model, fit.snapshot, fit.names)
-    data = data.without_columns([NUISANCE + STAND_IN, NUISANCE + WANDERING])
+    slow = [x for x in data.names if is_of_the_spin(x) and x.startswith(NUISANCE)]
+    data = data.without_columns([*slow, NUISANCE + STAND_IN, NUISANCE + WANDERING])
     for _ in range(2):  # the spin changes by the whole of the companion's Doppler shift
         timing.known = {}
         timing.adopt(data := timing.again(data), fit)

@@ -1,8 +1,9 @@
 """The posterior density, in coordinates that are easy to move in.
 
 A point has three parts. *Soft* coordinates are the inclinations, the nodes and the like, whose
-posterior may have any shape. An element with a prior is one of them. Next come the orbital elements, as offsets from their best values at
-that orientation, in units of their errors. Last come the sizes of the noise.
+posterior may have any shape. An element with a stated prior is one too. Next come the other orbital
+elements, as offsets from their best values at that orientation, in units of their errors. Last come
+the sizes of the noise.
 """
 
 from __future__ import annotations

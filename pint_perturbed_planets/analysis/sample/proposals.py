@@ -166,7 +166,7 @@ def _peak(density: Density, fit: OrbitFit) -> tuple[Array, Array]:
 
 
 def _check(priors: Sequence[Prior], points: Iterable[tuple[Array, float]]) -> None:
-    """Refuse priors if each point, of their values and its rise in χ², is far from them or the TOAs."""
+    """Refuse priors if no point is near both them and the TOAs. Each has values, and a χ²."""
     for values, rise in points:
         for prior, value in zip(priors, values, strict=True):
             mirrored = np.array([value, 180 - value if is_tilt(prior.name) else value])
@@ -226,8 +226,8 @@ def _explore_noise(fit: Model, stated: Stated, near: Mixture, random: Random) ->
     spare = random.uniform(0.01, 0.1, starts.shape) * (np.clip(starts, low, high) - noise.sizes())
     starts = np.where(inside, starts, noise.sizes() + spare)
     walk = emcee.EnsembleSampler(
-        *starts.shape, lambda x: _FLATTENED * _noise_density(fit, stated, x), moves=emcee.moves.DEMove(),
-        vectorize=True,
+        *starts.shape, lambda x: _FLATTENED * _noise_density(fit, stated, x),
+        moves=emcee.moves.DEMove(), vectorize=True,
     )  # fmt: skip
     with np.errstate(invalid="ignore"):
         state = emcee.State(starts, random_state=Random(random.randint(2**31)).get_state())

@@ -47,7 +47,7 @@ def _planet(planet: PlanetProperties, found: Systems) -> PlanetProperties:
 
 
 def weigh_triple(timing: Timing, noise: str, events: bool, runner: Runner) -> Weighing:
-    """The pull is detected by its Bayes factor, whose inverse bounds its false-alarm probability."""
+    """The pull is detected by its Bayes factor, whose inverse bounds the false alarms."""
     found = sample_systems(
         timing, (), Orientations({}), noise, events, _SAMPLES, _MOST_ROUNDS, Random(0), runner
     )
