@@ -87,7 +87,8 @@ def _pulsars() -> Iterator[Row]:
             target = f"χ²/dof under 1.3: {case.verdict(x['chi2'] < 1.3 * x['dof'])}"
         yield name, "1", said, target
         ratio = x["seconds"] / x["floor"]
-        said = f"{x['effective_samples']:.0f} samples in {x['seconds']:.0f} s, {ratio:.0f} times the floor"
+        said = "{effective_samples:.0f} samples in {seconds:.0f} s, ".format(**x)
+        said += f"{ratio:.0f} times the floor"
         yield "Its cost", "1", said, f"400, in 30: {case.verdict(x['converged'] and ratio <= 30)}"
 
 

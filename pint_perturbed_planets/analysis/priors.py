@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from math import inf, isfinite
+from math import inf, isfinite, log, tau
 from typing import Any
 
 import numpy as np
@@ -44,7 +44,9 @@ class Prior:
         return cls(name, kind, (a, b), laws[kind](a, b - a * (kind == "uniform")), given=False)
 
     def __str__(self) -> str:
-        return " ".join([self.name, self.kind, *(f"{x:.15g}" for x in self.numbers)])
+        return " ".join(
+            [self.name, self.kind, *(f"{x:.{15 if self.given else 4}g}" for x in self.numbers)]
+        )
 
     @cached_property
     def median(self) -> float:
@@ -56,6 +58,16 @@ class Prior:
         """Where it starts and ends, but for far tails."""
         low, high = self.law.ppf([_TAIL, 1 - _TAIL])
         return float(low), float(high)
+
+    def log_density(self, x: Array | float) -> Array:
+        """At each value. The three usual kinds are spelt out, since scipy's checks are slow."""
+        if self.kind not in ("normal", "uniform", "loguniform"):
+            return np.asarray(self.law.logpdf(x))
+        a, b = self.numbers
+        if self.kind == "normal":
+            return np.asarray(-(((x - a) / b) ** 2) / 2 - log(b * tau**0.5))
+        height = 1 / (b - a) if self.kind == "uniform" else 1 / (np.maximum(x, a) * log(b / a))
+        return np.where((a <= x) & (x <= b), np.log(height), -np.inf)
 
     def quantiles(self, shares: Array, low: float = -inf, high: float = inf) -> Array:
         """Those of the part between the values that are possible, or an error if none is."""
@@ -132,7 +144,7 @@ def usable(priors: Sequence[Prior], names: Collection[str]) -> tuple[dict[str, P
     A keyword alone, such as ``EFAC``, stands for all its lines. A typed prior that is left over is
     an error.
     """
-    found, notes = {}, []
+    found, notes = dict[str, Prior](), []
     for prior in sorted(priors, key=lambda x: len(x.name.split())):
         if own := [name for name in names if prior.name in (name, name.split()[0])]:
             found |= {name: replace(prior, name=name) for name in own}

@@ -95,7 +95,7 @@ def _systematic(shares: Array, count: int, random: Random) -> Rows:
 def _kernels(points: Array, slopes: Array, lengths: Array) -> Mixture:
     size = points.shape[1]
     ridge = np.eye(size, size + 1) / lengths[:, None, None]
-    upper = np.linalg.qr(np.concatenate([slopes, ridge], axis=1), "r")[:, :size]
+    upper = np.asarray(np.linalg.qr(np.concatenate([slopes, ridge], axis=1), "r"))[:, :size]
     upper *= np.sign(np.diagonal(upper, axis1=1, axis2=2))[..., None]
     factors = np.linalg.inv(upper[..., :size])
     steps = (factors @ upper[..., size:])[..., 0]

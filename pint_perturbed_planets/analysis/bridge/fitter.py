@@ -28,6 +28,7 @@ from .noise.summary import NoiseSummary, outliers_of, unwritten, write_noise
 from .observations import FEWEST
 from .timing import Timing
 
+WIDENING = "That noise multiplies the error in the mass of"
 _RECORD = "psrplanets_record"
 _STEPS_FOR_A_COMPARISON = 30
 
@@ -219,9 +220,7 @@ def _widening(data: Pulsar, fit: OrbitFit, changed: bool) -> list[str]:
         for (index, old), new in zip(errors[0].items(), errors[1].values(), strict=True)
         if old and new
     ]
-    return [f"That noise multiplies the error in the mass of {', and of '.join(ratios)}."] * bool(
-        ratios
-    )
+    return [f"{WIDENING} {', and of '.join(ratios)}."] * bool(ratios)
 
 
 def _fitter(

@@ -25,7 +25,7 @@ from ..outer.posterior import LONGEST, Outer, population_of, sample_outer
 from ..outer.systems import triple_fit
 from ..outer.trend import Trend
 from ..outer.triple import has_one_star
-from ..outer.writing import keplerian_fit
+from ..outer.writing import keplerian_fit, notes_of
 from ..priors import priors_of
 from ..report import report_of
 from .limits import excluded
@@ -101,22 +101,25 @@ def distant(
     periods, masses = excluded(outer, random)
     runner.say("Finishing the fit")
     report = report_of(fitter := _fit(timing, outer, given, model, random), None)
-    written = (
-        _TRIPLE
-        if report.dynamics == "NBODY" and report.planets[1:] and has_one_star(timing)
-        else _ONE_ORBIT
-    )
+    written = _TRIPLE if has_one_star(timing) and report.dynamics == "NBODY" else _ONE_ORBIT
+    period, eccentricity, minimum_mass, separation = described(
+        outer.orbits, population.inside
+    ).values()
     return Distant(
-        *described(outer.orbits, population.inside).values(),
+        period,
+        eccentricity,
+        minimum_mass,
+        separation,
         outer.surface.noise_of(outer.orbits),
         outer.log10_bayes_factor,
+        outer.needs_acceleration,
         periods / YEAR * u.yr,
         (masses * u.M_sun).to(u.M_earth),
         outer.effective,
         outer.effective >= wanted,
         str(population),
         list(population.priors.values()),
-        (*outer.notes, written, *population.notes, *report.data_sets[0].notes),
+        (*outer.notes, written, *population.notes, *notes_of(report)),
         fitter,
         report,
     )

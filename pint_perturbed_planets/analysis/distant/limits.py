@@ -2,54 +2,86 @@
 
 from __future__ import annotations
 
+from copy import copy
+from dataclasses import replace
 from math import pi
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from ...inference.arrays import Array
-from ...inference.importance import Random, choose
+from ...inference.importance import Random, choose, explore
+from ..outer.orbits import Orbits
 from ..outer.population import MASSES, MOST_ECCENTRIC, amplitude_of, mass_from
 from ..outer.posterior import Outer
+from ..priors import Prior
 
 #: The periods, the shapes at each, the turns of each shape, and the draws of each amplitude.
 _PERIODS, _SHAPES, _TURNS, _DRAWS = 24, 40, 3, 12
 _LEVEL = 0.95
+#: The samples that give that point well enough.
+_FEWEST = 10
 
 
 def excluded(outer: Outer, random: Random) -> tuple[Array, Array]:
     """Periods in days, and the minimum masses in solar masses. Over 10 M☉ there is no limit.
 
-    Each shape and phase of the prior gets the posterior of its amplitude, with a prior that is
-    uniform in it, and with the red noise marginalised. The limit is the 95% point of them all.
-    It is raised to that of the companion's own posterior, wherever that has samples.
+    Each is the higher of two 95% points: that of any orbit, and that of the orbits that fit best.
     """
-    surface, orbits, population = outer.surface, outer.orbits, outer.surface.population
-    periods, host = (
-        np.geomspace(*population.periods, _PERIODS),
-        population.pulsar + population.inside,
-    )
-    e = random.permutation(MOST_ECCENTRIC * (np.arange(_SHAPES) + 0.5) / _SHAPES)
-    mean = 2 * pi * ((np.arange(_SHAPES) + 0.5) / _SHAPES - 0.5)
-    anomalies = np.linspace(-pi, pi, 400)
-    anomaly = [
-        np.interp(m, anomalies - x * np.sin(anomalies), anomalies)
-        for m, x in zip(mean, e, strict=True)
-    ]
+    population = outer.surface.population
+    periods, shapes = np.geomspace(*population.periods, _PERIODS), _shapes(random)
     omega = pi * (random.rand(_SHAPES, 1) + np.arange(_TURNS)[:, None, None]) / _TURNS
-    directions, limits = np.array([np.sin(omega), np.cos(omega)]), []
-    for period in periods:
-        largest = np.full(_SHAPES, amplitude_of(10 * MASSES[1], host, period))
-        fits = surface.fit(np.array([np.full(_SHAPES, period), e, anomaly]), largest)[0]
-        along, (precisions, best) = fits.turned(directions), (x[:, None] for x in fits[:1:-1])
-        precision = np.sum(precisions * along**2, axis=0)
-        size = np.sum(precisions * along * best, axis=0) / precision
-        deviance = fits.deviance + np.sum(precisions * (best - size * along) ** 2, axis=0)
-        drawn = [_draws(x, precision**-0.5, deviance, random) for x in (size, -size)]
-        near = orbits.x[np.abs(np.log(orbits.period / period)) < np.log(periods[1] / periods[0])]
-        limits.append(max(np.quantile(x, _LEVEL) for x in (drawn, near) if len(x)))
-    masses = mass_from(np.array(limits), host, periods)
+    sizes = [
+        max(
+            _of_any(outer, period, shapes, omega, random),
+            _of_the_best(outer, period, periods, random),
+        )
+        for period in periods
+    ]
+    masses = mass_from(np.array(sizes), population.pulsar + population.inside, periods)
     return periods, np.where(masses < MASSES[1], masses, np.inf)
+
+
+def _shapes(random: Random) -> Array:
+    """Eccentricities and eccentric anomalies that cover the usual prior evenly."""
+    shares, anomalies = (np.arange(_SHAPES) + 0.5) / _SHAPES, np.linspace(-pi, pi, 400)
+    pairs = zip(random.permutation(MOST_ECCENTRIC * shares), 2 * pi * (shares - 0.5), strict=True)
+    return np.transpose(
+        [(e, np.interp(m, anomalies - e * np.sin(anomalies), anomalies)) for e, m in pairs]
+    )
+
+
+def _of_any(outer: Outer, period: float, shapes: Array, omega: Array, random: Random) -> float:
+    """Every shape counts alike. Its amplitude has a uniform prior, beside any red noise."""
+    population = outer.surface.population
+    largest = amplitude_of(10 * MASSES[1], population.pulsar, periods := np.full(_SHAPES, period))
+    fits = outer.surface.fit(np.array([periods, *shapes]), largest)[0]
+    along = fits.turned(np.array([np.sin(omega), np.cos(omega)]))
+    best, precisions = fits.best[:, None], fits.precisions[:, None]
+    precision = np.sum(precisions * along**2, axis=0)
+    size = np.sum(precisions * along * best, axis=0) / precision
+    deviance = fits.deviance + np.sum(precisions * (best - size * along) ** 2, axis=0)
+    drawn = [_draws(x, precision**-0.5, deviance, random) for x in (size, -size)]
+    return float(np.quantile(drawn, _LEVEL))
+
+
+def _of_the_best(outer: Outer, period: float, periods: Array, random: Random) -> float:
+    """That of the posterior between the neighbouring periods, which is sampled anew if need be.
+
+    A special shape may fit a trend with an orbit that is far larger than other shapes allow.
+    """
+    low, high = period * (periods[1] / periods[0]) ** np.array([-0.5, 0.5])
+    sizes = outer.orbits.x[(low < outer.orbits.period) & (outer.orbits.period < high)]
+    if len(np.unique(sizes)) < _FEWEST:
+        surface, population = copy(outer.surface), outer.surface.population
+        priors = {**population.priors, "PB": Prior.of("PB", "loguniform", low, high)}
+        surface.population = replace(population, priors=priors)
+        if not (
+            draws := explore(surface, _FEWEST, random, kernels=16, count=100, rounds=4)
+        ).effective:
+            return 0.0
+        sizes = Orbits(*draws.details[draws.resampled(200, random, 0.02)].T).x
+    return float(np.quantile(sizes, _LEVEL))
 
 
 def _draws(size: Array, error: Array, deviance: Array, random: Random) -> Array:

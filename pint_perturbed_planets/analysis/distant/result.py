@@ -28,6 +28,8 @@ class Distant(Presentable):
         Those of the red noise, by keyword.
     log10_bayes_factor
         A companion against red noise alone, given ``F1``.
+    needs_acceleration
+        Whether ``F1`` would leave the pulsar spinning up, with no companion.
     excluded_period, excluded_minimum_mass
         What the TOAs rule out at 95%. It is infinite where they set no limit under 10 M☉.
     fitter, report
@@ -41,6 +43,7 @@ class Distant(Presentable):
     separation: u.Quantity
     noise_samples: Mapping[str, u.Quantity]
     log10_bayes_factor: float
+    needs_acceleration: bool
     excluded_period: u.Quantity
     excluded_minimum_mass: u.Quantity
     effective_samples: float
@@ -64,6 +67,7 @@ class Distant(Presentable):
         return {
             **{k: x for key, own in self.samples.items() for k, x in spread(key, own).items()},
             "log10_bayes_factor": number(self.log10_bayes_factor),
+            "needs_acceleration": self.needs_acceleration,
             "excluded": {
                 key: list(map(number, x))
                 for key, x in zip(("period_years", "minimum_mass_mearth"), limits, strict=True)

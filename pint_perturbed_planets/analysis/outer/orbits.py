@@ -173,7 +173,7 @@ class Companion:
         weights += population.log_density_of_braking(own, self._scale, self.trend.spin)
         deviance = fits.deviance + np.sum(fits.precisions * (drawn - fits.best) ** 2, axis=0)
         rest = (sine, cosine, tilt, pulsar, mass, acceleration, 0 * x, deviance)
-        return weights, Orbits(*shapes[..., None], *rest)
+        return weights, Orbits._make((*shapes[..., None], *rest))
 
     def slopes(self, points: Array, details: Array) -> Array:
         """With the amplitudes free to follow, by about their own size."""
@@ -181,7 +181,7 @@ class Companion:
         delays, columns = orbits.delays(trend.days), list(heights(np.array(orbits[:3]), trend.days))
         for k in range(self.size):
             shapes = self.population.shapes(points + steps * np.eye(self.size)[k])
-            moved = Orbits(*shapes, *orbits[3:]).delays(trend.days)
+            moved = Orbits._make((*shapes, *orbits[3:])).delays(trend.days)
             columns.append((moved - delays) / steps[:, k, None])
         rows = self.grid.whitened(
             trend.flattened(np.array(columns) * trend.gain),

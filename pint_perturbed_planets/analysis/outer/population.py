@@ -155,7 +155,7 @@ class Population:
         if prior := self.priors.get("T0"):
             passage = epoch - (anomaly - e * np.sin(anomaly)) / tau * period
             passage += np.rint((prior.median - passage) / period) * period
-            found += prior.law.logpdf(passage) + np.log(period)
+            found += prior.log_density(passage) + np.log(period)
         return np.where(period * (1 - e) ** 1.5 > UNSTABLE[1] * self.widest, found, -np.inf)
 
     def scales(self, period: Array) -> Array:
@@ -184,11 +184,11 @@ class Population:
         """Over x sin ω and x cos ω, where they imply this `mass`."""
         base, ratio = next(x for x in _SIZES if x in self.priors), mass / (pulsar + inside)
         size = {"A1": x, "M2": mass, "MRATIO": mass / pulsar}[base]
-        found = self.priors[base].law.logpdf(size) + np.log(size / x**2)
+        found = self.priors[base].log_density(size) + np.log(size / x**2)
         found += 0 if base == "A1" else np.log((1 + ratio) / (1 + ratio / 3))
         if prior := self.priors.get("OM"):
             middle = prior.median
-            found += prior.law.logpdf((np.degrees(omega) - middle + 180) % 360 - 180 + middle)
+            found += prior.log_density((np.degrees(omega) - middle + 180) % 360 - 180 + middle)
             found += np.log(360)
         return np.asarray(found - np.log(tau))
 
@@ -211,7 +211,7 @@ class Population:
     def log_density_of_braking(self, own: Array, scale: float, spin: float) -> Array:
         """Of the pulsar's `own` -F1/F0. By default it is flat up to a `scale`, and then falls."""
         if prior := self.priors.get("F1_INTRINSIC"):
-            found = prior.law.logpdf(-own * spin)
+            found = prior.log_density(-own * spin)
         else:
             found = -np.log1p(np.abs(own) / scale)
         return np.where(own >= 0, found, -np.inf)

@@ -53,18 +53,23 @@ class Outer:
         return self.orbits.chosen([typical_of(self.orbits)])
 
     @property
+    def needs_acceleration(self) -> bool:
+        """Whether the pulsar would have to spin up, with no companion."""
+        return self.surface.chance_alone < _RARE
+
+    @property
     def notes(self) -> list[str]:
         """What a reader must know of the posterior."""
         population, periods = self.surface.population, self.orbits.period
         has_cluster = "CLUSTER_ACCEL" in population.priors
         said = {
-            "Red noise alone explains the TOAs about as well, or better. The intervals hold only "
-            "if there is a companion, and then they mostly reflect the prior.":
+            "Red noise alone could explain the trend. The intervals hold only if there is a "
+            "companion, and they lean on the prior.":
                 self.log10_bayes_factor < DECISIVE,
             "With no companion the pulsar would have to spin up, so something accelerates it. The "
             "Bayes factor does not count that, but the intervals do."
             + " In a globular cluster, state the prior of CLUSTER_ACCEL." * (not has_cluster):
-                self.surface.chance_alone < _RARE,
+                self.needs_acceleration,
             "The par file has no parallax of three errors or more, so the Shklovskii effect is "
             "counted as the pulsar's own spin-down. A PX would narrow the posterior.":
                 population.motion > 0 and not population.has_distance,

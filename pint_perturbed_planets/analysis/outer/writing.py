@@ -13,12 +13,13 @@ from ...dynamics.system import DAY
 from ...timing.editing import set_planets, without_planets
 from ...timing.host import binary_of
 from ...timing.keywords import T0_FORM, keyword
-from ..bridge.fitter import finish_fit
+from ..bridge.fitter import WIDENING, finish_fit
 from ..bridge.nuisances import is_of_the_spin, keep_only_f1
 from ..bridge.timing import Timing
 from ..core.orbit_fit import OrbitFit
 from ..core.pulsar import NUISANCE, Pulsar
 from ..fit import write_demanded
+from ..report.result import Report
 from .orbits import Orbits
 from .posterior import Outer
 from .trend import STAND_IN, WANDERING, Trend
@@ -39,12 +40,20 @@ def elements(trend: Trend, orbit: Orbits, index: int) -> dict[str, float]:
     return dict(zip((keyword(b, index) for b in ("PB", "A1", *T0_FORM)), values, strict=True))
 
 
+def _is_replaced(column: str, binary: bool) -> bool:
+    """Whether a column is a nuisance that the companion stands for, or its pull on the `binary`."""
+    is_slow = is_of_the_spin(column) or column.endswith(STAND_IN)
+    return column.startswith(NUISANCE) and (is_slow or (binary and "the binary" in column))
+
+
 def with_demanded(timing: Timing, trend: Trend, wandering: bool) -> Pulsar:
     """Give the model what the TOAs demand beside the trend, and perhaps a `wandering` binary."""
     data = replace(trend.data, target=trend.counted.target, pulse=trend.counted.pulse)
     data = data if wandering else data.without_columns([NUISANCE + WANDERING])
     fit = OrbitFit(timing.snapshot.having(trend.fit.snapshot.values), trend.fit.names)
-    timing.nuisances = [x for x in timing.nuisances if not is_of_the_spin(NUISANCE + x.what)]
+    timing.nuisances = [
+        x for x in timing.nuisances if not _is_replaced(NUISANCE + x.what, wandering)
+    ]
     timing.adopt(data := write_demanded(timing, data, fit), fit)
     return data
 
@@ -58,8 +67,7 @@ def with_orbits(timing: Timing, data: Pulsar, fit: OrbitFit) -> Pulsar:
     keep_only_f1(model)
     without_planets(model)
     set_planets(model, fit.snapshot, fit.names)
-    slow = [x for x in data.names if is_of_the_spin(x) and x.startswith(NUISANCE)]
-    data = data.without_columns([*slow, NUISANCE + STAND_IN, NUISANCE + WANDERING])
+    data = data.without_columns([x for x in data.names if _is_replaced(x, binary=True)])
     for _ in range(2):  # the spin changes by the whole of the companion's Doppler shift
         timing.known = {}
         timing.adopt(data := timing.again(data), fit)
@@ -71,6 +79,11 @@ def finished(timing: Timing, data: Pulsar, fit: OrbitFit, prefit: TimingModel) -
     return finish_fit(
         timing, *data.fit_noise_and_orbits(fit), prefit, exact=not fit.snapshot.massive
     )
+
+
+def notes_of(report: Report) -> list[str]:
+    """Those of the fit's noise and timing model. Its errors of the masses are not the answer."""
+    return [note for note in report.data_sets[0].notes if not note.startswith(WIDENING)]
 
 
 def free_elements(orbits: Orbits, index: int, exact: bool = False) -> list[str]:

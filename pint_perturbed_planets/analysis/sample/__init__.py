@@ -137,7 +137,7 @@ def sample(
         _check_free(path, overwrite or bool(stored and stored.run == run))
         found = sample_triple(
             timing, noise, events, prior, stated, effective_samples, max_steps, seed,
-            path and (path, run), runner,
+            (path, run) if path else None, runner,
         )  # fmt: skip
         return _judged(found, effective_samples)
     if not any(map(is_mass, component_of(timing.model).free_params_component)):

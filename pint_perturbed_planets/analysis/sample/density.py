@@ -115,23 +115,15 @@ class Density:
         """What the user's own priors add at these parameters, summed over their mirror images."""
         if not self.stated.of_planets:
             return 0.0
-        soft, images = x[~self.orbital], [x.copy()]
+        images, named = [x], self.stated.of_planets
         if self.best.dynamics == "KMW":
-            for place in np.flatnonzero(~self.orbital)[self.tilts]:
-                is_own = np.arange(len(x)) == place
-                images += [
-                    np.where(is_own, 180 - x, image)
-                    for image in images
-                    if self.names[place] in self.stated.of_planets
-                ]
-        elif self._axis is not None and any(map(is_tilt, self.stated.of_planets)) | any(
-            map(is_node, self.stated.of_planets)
-        ):
+            for name in filter(is_tilt, named):
+                images += [np.where(np.equal(self.names, name), 180 - y, y) for y in images]
+        elif self._axis is not None and any(is_tilt(name) or is_node(name) for name in named):
             images.append(x.copy())
-            images[1][~self.orbital] = self._mirror(soft)
-        return float(
-            np.logaddexp.reduce([self.stated.log_factor(self.snapshot(x)) for x in images])
-        )
+            images[1][~self.orbital] = self._mirror(x[~self.orbital])
+        factors = [self.stated.log_factor(self.snapshot(image)) for image in images]
+        return float(np.logaddexp.reduce(factors))
 
     def _mirror(self, soft: Array) -> Array:
         assert self._axis is not None

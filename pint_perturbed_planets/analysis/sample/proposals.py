@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -17,10 +17,8 @@ from ...inference.mixture import Mixture, effective, tempered
 from ...inference.model import Model
 from ...inference.parallel import Runner
 from ...timing.checks import ImpossibleSystem
-from ...timing.keywords import is_tilt
-from ..core.orbit_fit import OrbitFit, linearised
-from ..priors import Prior, excluding
 from .angles import Angles, stretched
+from .conflicts import check_noise, check_planets, peaks_of
 from .density import Density
 from .stated import Stated
 
@@ -37,8 +35,6 @@ _IN_SIGHT, _LIKELY = 25.0, 6.0
 
 #: The noise is explored for so many steps a value, up to five, at this power of its likelihood.
 _WALK, _FLATTENED = 80, 0.5
-#: Priors leave out the posterior if they cost this much in χ²: seven standard deviations.
-_LEFT_OUT = 49.0
 
 Random = np.random.RandomState
 Guess = TypeVar("Guess", Angles, Mixture)
@@ -110,9 +106,8 @@ def _log_density(elements: Array) -> Array:
 def learn(density: Density, seed: int, runner: Runner) -> Proposals:
     """Start from a Gaussian at each geometry, the prior, and a Gaussian at the best noise."""
     random, soft = Random(seed), ~density.orbital
-    fits, noise = density.fits, _learn_noise(density, random, runner)
-    peaks, spreads = zip(*(_peak(density, fit) for fit in fits), strict=True)
-    centres, covariances = np.array(peaks)[:, soft], np.array(spreads)[:, soft][:, :, soft]
+    (peaks, spreads), noise = peaks_of(density), _learn_noise(density, random, runner)
+    centres, covariances = peaks[:, soft], spreads[:, soft][:, :, soft]
     first = Angles.about(centres, covariances, density.tilts)
     if (prior := _like_the_prior(density, covariances, random)) is not None:
         first = first.beside(prior, 0.7)
@@ -129,51 +124,8 @@ def learn(density: Density, seed: int, runner: Runner) -> Proposals:
         return found[:, 0]
 
     mixture, pool = _adapt(first, of_the_geometry, random)
-    if priors := list(density.stated.of_planets.values()):
-        floors_, best = (
-            map(density.floor, pool),
-            density.floor(density.vector(density.best)[soft])[1],
-        )
-        _check(
-            priors,
-            ((density.stated.values(density.snapshot(x)), chi2 - best) for x, chi2 in floors_),
-        )
+    check_planets(density, pool)
     return Proposals(density, mixture, noise, pool)
-
-
-def _peak(density: Density, fit: OrbitFit) -> tuple[Array, Array]:
-    """The mean and the covariance near a fit, with each stated prior as one more measurement."""
-    problem, stated, x = density.data.problem, density.stated, density.vector(fit.snapshot)
-    covariance = linearised(problem, problem.at(fit.snapshot), fit.names).covariance(1.0)
-    if not stated.of_planets:
-        return x, covariance
-    steps, here = 1e-3 * np.sqrt(np.diag(covariance)), stated.values(fit.snapshot)
-    slopes = (
-        np.transpose([stated.values(density.snapshot(x + d)) - here for d in np.diag(steps)])
-        / steps
-    )
-    means, errors = np.transpose([(p.median, p.law.std()) for p in stated.of_planets.values()])
-    means = np.where(
-        [is_tilt(n) for n in stated.of_planets] & ((means > 90) != (here > 90)), 180 - means, means
-    )
-    gain = (
-        covariance @ slopes.T @ np.linalg.inv(slopes @ covariance @ slopes.T + np.diag(errors**2))
-    )
-    kept = np.eye(len(x)) - gain @ slopes
-    moved = x + gain @ (means - here)
-    moved = np.where(list(map(is_tilt, fit.names)), moved.clip(5, 175), moved)
-    return moved, kept @ covariance @ kept.T + gain * errors**2 @ gain.T
-
-
-def _check(priors: Sequence[Prior], points: Iterable[tuple[Array, float]]) -> None:
-    """Refuse priors if no point is near both them and the TOAs. Each has values, and a χ²."""
-    for values, rise in points:
-        for prior, value in zip(priors, values, strict=True):
-            mirrored = np.array([value, 180 - value if is_tilt(prior.name) else value])
-            rise += 2 * (prior.law.logpdf(prior.median) - prior.law.logpdf(mirrored).max())
-        if rise < _LEFT_OUT:
-            return
-    raise excluding(priors)
 
 
 def _learn_noise(density: Density, random: Random, runner: Runner) -> Mixture | None:
@@ -189,10 +141,7 @@ def _learn_noise(density: Density, random: Random, runner: Runner) -> Mixture | 
     runner.say("Exploring the noise")
     first = first.beside(_explore_noise(local, stated, first, random), 0.8)
     mixture, pool = _adapt(first, of_the_noise, random)
-    if stated.of_noise:
-        priors, units = zip(*stated.of_noise.values(), strict=True)
-        rises = (best.under(best.noise.sized(x)).deviance - best.deviance - len(x) for x in pool)
-        _check(priors, zip(pool[:, list(stated.of_noise)] * units, rises, strict=True))
+    check_noise(stated, best, pool)
     return mixture
 
 

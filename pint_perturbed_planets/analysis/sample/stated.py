@@ -78,13 +78,12 @@ class Stated:
     def log_factor(self, snapshot: Snapshot) -> float:
         """What turns isotropic orbits with flat elements into these priors."""
         pairs = zip(self.of_planets.items(), self.values(snapshot).tolist(), strict=True)
-        return sum(
-            x.law.logpdf(value) + _log_stretch(snapshot, name, value) for (name, x), value in pairs
-        )
+        parts = [x.log_density(y) + _log_stretch(snapshot, name, y) for (name, x), y in pairs]
+        return float(np.sum(parts))
 
     def log_density_of_noise(self, sizes: Array) -> Array:
         """For some sizes, or for each row of them."""
-        parts = (x.law.logpdf(sizes[..., n] * unit) for n, (x, unit) in self.of_noise.items())
+        parts = (x.log_density(sizes[..., n] * unit) for n, (x, unit) in self.of_noise.items())
         return np.asarray(sum(parts, np.zeros(sizes.shape[:-1])))
 
     def nearest_noise(self, noise: Noise) -> Noise:

@@ -14,6 +14,7 @@ from ...inference.parallel import Runner
 from ..bridge.timing import Timing
 from ..outer.systems import sample_systems
 from ..outer.weighing import Orientations
+from ..outer.writing import notes_of
 from ..priors import Prior
 from ..report import report_of
 from . import chain as chains
@@ -59,7 +60,7 @@ def sample_triple(
         found.effective >= wanted and found.is_faithful,
         noise_samples=red,
         noise_priors={name: companion.population.priors[name].ends * u.one for name in red},
-        noise=report.noise, notes=(*found.notes, *report.data_sets[0].notes),
+        noise=report.noise, notes=(*found.notes, *notes_of(report)),
         par=par_text(found.fitter.model), prior=prior, log10_bayes_factor=found.log10_bayes_factor,
         data_sets=report.data_sets, priors=tuple(found.priors), triple=found.hierarchy,
     )  # fmt: skip

@@ -14,6 +14,7 @@ from ...timing.derived import PlanetProperties
 from ..bridge.timing import Timing
 from ..outer.systems import Systems, sample_systems
 from ..outer.weighing import Orientations
+from ..outer.writing import notes_of
 from ..pulls.significance import DETECTION
 from ..report import report_of
 from ..report.samples import interval, summary
@@ -59,7 +60,7 @@ def weigh_triple(timing: Timing, noise: str, events: bool, runner: Runner) -> We
         report,
         planets=tuple(_planet(x, found) for x in report.planets),
         pairs=tuple(replace(x, mutual_inclination=mutual) for x in report.pairs),
-        notes=(_NOTE, *found.notes, *report.data_sets[0].notes),
+        notes=(_NOTE, *found.notes, *notes_of(report)),
     )
     return Weighing(
         {"NBODY": found.fitter}, {"NBODY": report}, None, (Geometry.of(found.fitter.model, 0.0),),

@@ -107,6 +107,11 @@ def _distant(found: Distant) -> Summary:
         f"a period of {_span(found.period)} years and a minimum mass of {_span(found.minimum_mass)}"
     )
     headline = f"The TOAs do not show a distant companion: against red noise alone, {factor}."
+    if found.needs_acceleration:
+        headline = (
+            f"The trend could be red noise ({factor}), but F1 needs an acceleration. If a "
+            f"companion gives that, it has {orbit}, at 95%."
+        )
     if found.log10_bayes_factor >= DECISIVE:
         headline = (
             f"A distant companion is favoured over red noise ({factor}). At 95%, it has {orbit}."
