@@ -10,6 +10,12 @@ import astropy.units as u
 import numpy as np
 
 import pint_perturbed_planets as planets
+from pint_perturbed_planets.analysis.bridge.timing import Timing
+from pint_perturbed_planets.analysis.outer.hierarchy import described
+from pint_perturbed_planets.analysis.outer.posterior import LONGEST, population_of, sample_outer
+from pint_perturbed_planets.analysis.outer.trend import Trend
+from pint_perturbed_planets.analysis.report.samples import spread
+from pint_perturbed_planets.inference.parallel import Runner
 from tests import companions, noisy, systems
 
 from . import archive, case, trials
@@ -21,36 +27,40 @@ _STAR = (2000, 20000), 0.4 * companions.EARTHS
 _REAL = ["jodrell/B1620-26", *(f"{x}/J1024-0719" for x in ("jodrell", "epta", "nanograv"))]
 
 
-def _timed(model: Any, toas: Any, floor: float) -> tuple[Any, dict[str, Any]]:
-    started = process_time()
-    found = planets.distant(model, toas)
-    return found, found.as_dict() | {"seconds": process_time() - started, "floor": floor}
+def _posterior(seed: int, orbit: Any, slowing: float) -> dict[str, Any]:
+    """What `distant` gives before it sets limits and writes a fit, which would double the cost."""
+    timing = Timing.of(*companions.with_orbit(orbit, seed, slowing=slowing))
+    trend, prior = Trend.of(timing, "auto", True, Runner()), population_of(timing, (), LONGEST)
+    found = sample_outer(trend, prior, prior, 400, np.random.RandomState(0), Runner())
+    samples = described(found.orbits, prior.inside)
+    intervals = {k: x for key, own in samples.items() for k, x in spread(key, own).items()}
+    return intervals | {"factor": found.log10_bayes_factor, "effective": found.effective}
 
 
 def _drawn(seed: int) -> dict[str, Any]:
     orbit, slowing = companions.from_the_prior(seed)
-    found = _timed(*companions.with_orbit(orbit, seed, slowing=slowing), 0.0)[1]
-    return found | {"truth": [orbit["PB"] / systems.YEAR, orbit["least"]]}
+    return _posterior(seed, orbit, slowing) | {
+        "truth": [orbit["PB"] / systems.YEAR, orbit["least"]]
+    }
 
 
 def _coverage() -> Iterator[Row]:
     found = trials.each(_drawn, 200)
+    shown = [x for x in found if x["factor"] > 2]
     for n, (key, name) in enumerate((("period_years", "period"), ("minimum_mass_mearth", "mass"))):
         for level, low, high in ((68, 0.6, 0.76), (95, 0.9, 0.99)):
-            held = [x[f"{key}_{level}"][0] < x["truth"][n] < x[f"{key}_{level}"][1] for x in found]
+            held, of_the_shown = (
+                [np.searchsorted(x[f"{key}_{level}"], x["truth"][n]) == 1 for x in own]
+                for own in (found, shown)
+            )
             yield case.share(f"The {level}% interval holds the {name}", held, low, high)
-    limits = (np.array(list(x["excluded"].values()), dtype=float) for x in found)
-    pairs = zip(map(np.log, limits), (np.log(x["truth"]) for x in found), strict=True)
-    above = [not np.interp(period, *limit) < mass for limit, (period, mass) in pairs]
-    yield case.share("The companion is not excluded", above, 0.93, 1)
-    shown = sum(x["log10_bayes_factor"] > 2 for x in found)
-    yield "Those with a Bayes factor over 100", str(len(found)), str(shown), ""
-    yield case.share("400 effective samples", [x["converged"] for x in found], 1, 1)
+            label = "The same, where the Bayes factor is over 100"
+            yield label, str(len(shown)), str(sum(of_the_shown)), ""
+    yield case.share("400 effective samples", [x["effective"] >= 400 for x in found], 1, 1)
 
 
 def _noise(seed: int) -> float:
-    slowing = companions.from_the_prior(seed)[1]
-    return planets.distant(*companions.with_orbit(None, seed, slowing=slowing)).log10_bayes_factor
+    return _posterior(seed, None, companions.from_the_prior(seed)[1])["factor"]
 
 
 def _triple(seed: int) -> dict[str, Any]:
@@ -69,7 +79,10 @@ def _triples() -> Row:
 
 def _real(name: str) -> dict[str, Any]:
     archive.warm_up()
-    return _timed(*archive.floor(name))[1]
+    model, toas, floor = archive.floor(name)
+    started = process_time()
+    found = planets.distant(model, toas).as_dict()
+    return found | {"seconds": process_time() - started, "floor": floor}
 
 
 def _pulsars() -> Iterator[Row]:

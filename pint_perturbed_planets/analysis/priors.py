@@ -71,6 +71,12 @@ class Prior:
 
     def quantiles(self, shares: Array, low: float = -inf, high: float = inf) -> Array:
         """Those of the part between the values that are possible, or an error if none is."""
+        if self.kind in ("uniform", "loguniform"):
+            first, last = max(low, self.numbers[0]), min(high, self.numbers[1])
+            if first < last and self.kind == "uniform":
+                return np.asarray(first + (last - first) * shares)
+            if first < last:
+                return np.asarray(first * (last / first) ** shares)
         below, above = self.law.cdf([low, high])
         if not above - below > _TAIL:
             raise ValueError(

@@ -51,8 +51,8 @@ def archive_files(
     Parameters
     ----------
     name
-        ``B1257+12``, ``B0943+10``, ``B1540-06``, ``J1719-1438``, ``J1640+2224-nanograv``,
-        ``J1640+2224-epta`` or ``J1640+2224-15yr``.
+        ``B1257+12``, ``B0943+10``, ``B1540-06``, ``B1620-26``, ``J1719-1438``,
+        ``J1640+2224-nanograv``, ``J1640+2224-epta`` or ``J1640+2224-15yr``.
     folder
         Where to put them.
     overwrite

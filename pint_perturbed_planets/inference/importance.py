@@ -22,7 +22,10 @@ Random = np.random.RandomState
 _LENGTHS = 0.2 / 4.0 ** np.arange(5)
 #: Each length keeps this share of the kernels, and the whole cube this share of the points.
 _DEFENCE = 0.05
-_FEWEST_ROUNDS = 3
+#: The length of a scout's hop, its steps back, and how near it comes to a face of the cube.
+_HOP, _RETURNS, _EDGE = 0.1, 1, 1e-4
+#: The sampling goes on for so many rounds, and for as long as they add this to ln of the integral.
+_FEWEST_ROUNDS, _GROWING = 3, 0.05
 
 
 class Surface(Protocol):
@@ -99,8 +102,23 @@ def _kernels(points: Array, slopes: Array, lengths: Array) -> Mixture:
     upper *= np.sign(np.diagonal(upper, axis1=1, axis2=2))[..., None]
     factors = np.linalg.inv(upper[..., :size])
     steps = (factors @ upper[..., size:])[..., 0]
-    steps /= np.maximum(np.linalg.norm(steps, axis=1) / (2 * lengths), 1)[:, None]
+    steps /= np.maximum(np.linalg.norm(steps, axis=1) / _LENGTHS[0], 1)[:, None]
     return Mixture(np.full(len(points), 1 / len(points)), (points + steps).clip(0, 1), factors)
+
+
+def _scouted(
+    surface: Surface, points: Array, details: Array, random: Random
+) -> tuple[Array, Array]:
+    """The points after a hop along the ridge and some steps back onto it, so that no gap stays."""
+    points, details, lengths = points.copy(), details.copy(), np.full(len(points), _HOP)
+    for done in range(_RETURNS + 1):
+        local = _kernels(points, surface.slopes(points, details), lengths)
+        hops = (local.factors @ random.randn(*points.shape, 1))[..., 0] * (not done)
+        moved = (local.centres + hops).clip(_EDGE, 1 - _EDGE)
+        heights, more = surface(moved, random)
+        is_possible = np.isfinite(heights)
+        points[is_possible], details[is_possible] = moved[is_possible], more[is_possible]
+    return points, details
 
 
 def _seeded(surface: Surface, seeds: Array, found: Draws, random: Random) -> Draws:
@@ -130,11 +148,16 @@ def explore(
     odds = np.full(len(_LENGTHS), 1 / len(_LENGTHS))
     found = Draws(points, details, heights - log(evenly))
     guide = found if seeds is None else _seeded(surface, seeds, found, random)
+    integral = -np.inf
     for done in range(rounds):
-        if not guide.effective or (done >= _FEWEST_ROUNDS and found.effective >= wanted):
+        is_settled = done >= _FEWEST_ROUNDS and found.log_integral < integral + _GROWING
+        if not guide.effective or (is_settled and found.effective >= wanted):
             break
+        integral = found.log_integral
         chosen = _systematic(tempered(guide.log_weights, kernels / 3), kernels, random)
         centres, about = guide.points[chosen], guide.details[chosen]
+        own = slice(random.randint(2), None, 2)
+        centres[own], about[own] = _scouted(surface, centres[own], about[own], random)
         which = random.choice(len(_LENGTHS), len(centres), p=odds)
         mixture = _kernels(centres, surface.slopes(centres, about), _LENGTHS[which])
         drawn, spare = mixture.draw(count, random), round(_DEFENCE * count)

@@ -185,3 +185,19 @@ def test_a_high_harmonic_of_the_sidereal_day_is_the_telescopes():
 
     found = planets.search(systems.alone(), noisy.toas(systems.alone(), 0, 100, more=by_hour_angle))
     assert (found.candidates, found.steps[0].verdict) == ((), "backend")
+
+
+@pytest.mark.thorough
+def test_a_flat_spectrum_that_stands_in_for_jitter_leaves_no_false_peak():
+    found, _ = realistic.search_of_millisecond_noise(11113)
+    assert found.steps[0].false_alarm_probability > 0.02
+
+
+@pytest.mark.parametrize(("amplitude", "doubts"), [(1.47e-6, ("weak",)), (2e-6, ())])
+def test_a_signal_that_noise_gives_more_often_than_planets_occur_is_doubtful(amplitude, doubts):
+    def more(mjds, _):
+        return amplitude * np.sin(mjds / 5.9)
+
+    toas = noisy.toas(model := systems.alone(), 3, 80, more=more)
+    (candidate,) = planets.search(model, toas, min_period=10 * u.day).candidates
+    assert (candidate.false_alarm_probability > 1e-5, candidate.doubts) == (bool(doubts), doubts)

@@ -13,7 +13,7 @@ from pint.residuals import Residuals
 
 from pint_perturbed_planets.cli import main
 from pint_perturbed_planets.files.tim_writing import tim_text
-from tests import noisy, systems
+from tests import companions, noisy, systems
 
 PLANET_KEYS = {"index", "mass_mearth", "mass_mearth_err", "inclination_deg", "inclination_deg_err"}
 
@@ -236,3 +236,13 @@ def test_plots_come_in_vector_formats_and_the_page_keeps_its_own(answer, lonely,
     assert {x.suffix for x in files} == {".par", f".{kind}", ".tex", ".html"}
     assert all(x.read_bytes().startswith(start) for x in files if x.suffix == f".{kind}")
     assert "data:image/png" in files[-1].read_text()
+
+
+def test_distant_writes_its_page_with_every_prior(answer, tmp_path):
+    model, toas = companions.with_orbit(None, 2, count=50)
+    (par := tmp_path / "slow.par").write_text(model.as_parfile())
+    toas.write_TOA_file(tim := tmp_path / "slow.tim", include_info=False)
+    found = answer("distant", par, tim, "--max-period", 500, "--prior", "MPSR normal 1.5 0.1")
+    assert found["period_years_95"][1] < found["excluded"]["period_years"][-1] == pytest.approx(500)
+    assert found["effective_samples"] >= 400
+    assert "MPSR normal 1.5 0.1" in (tmp_path / "out" / "slow-distant.html").read_text("utf-8")

@@ -20,7 +20,7 @@ from ..priors import Prior
 _PERIODS, _SHAPES, _TURNS, _DRAWS = 24, 40, 3, 12
 _LEVEL = 0.95
 #: The samples that give that point well enough.
-_FEWEST = 10
+_SEEDS = 16
 
 
 def excluded(outer: Outer, random: Random) -> tuple[Array, Array]:
@@ -31,14 +31,16 @@ def excluded(outer: Outer, random: Random) -> tuple[Array, Array]:
     population = outer.surface.population
     periods, shapes = np.geomspace(*population.periods, _PERIODS), _shapes(random)
     omega = pi * (random.rand(_SHAPES, 1) + np.arange(_TURNS)[:, None, None]) / _TURNS
-    sizes = [
-        max(
-            _of_any(outer, period, shapes, omega, random),
-            _of_the_best(outer, period, periods, random),
-        )
-        for period in periods
-    ]
-    masses = mass_from(np.array(sizes), population.pulsar + population.inside, periods)
+    sizes = np.array([_of_any(outer, period, shapes, omega, random) for period in periods])
+    middle, step = np.searchsorted(periods, np.median(outer.orbits.period)), periods[1] / periods[0]
+    for side in (range(middle, _PERIODS), range(middle)[::-1]):
+        seeds = outer.points[:_SEEDS]
+        for n in side:
+            size, seeds = _of_the_best(
+                outer, periods[n] * step ** np.array([-0.5, 0.5]), seeds, random
+            )
+            sizes[n] = max(sizes[n], size)
+    masses = mass_from(sizes, population.pulsar + population.inside, periods)
     return periods, np.where(masses < MASSES[1], masses, np.inf)
 
 
@@ -65,23 +67,25 @@ def _of_any(outer: Outer, period: float, shapes: Array, omega: Array, random: Ra
     return float(np.quantile(drawn, _LEVEL))
 
 
-def _of_the_best(outer: Outer, period: float, periods: Array, random: Random) -> float:
-    """That of the posterior between the neighbouring periods, which is sampled anew if need be.
+def _of_the_best(outer: Outer, ends: Array, seeds: Array, random: Random) -> tuple[float, Array]:
+    """That of the posterior between two periods, with some of its points as the next `seeds`.
 
-    A special shape may fit a trend with an orbit that is far larger than other shapes allow.
+    A special shape may fit a trend with an orbit that is far larger than other shapes allow. Where
+    the whole posterior has few samples, that shape is followed from the neighbouring periods.
     """
-    low, high = period * (periods[1] / periods[0]) ** np.array([-0.5, 0.5])
-    sizes = outer.orbits.x[(low < outer.orbits.period) & (outer.orbits.period < high)]
-    if len(np.unique(sizes)) < _FEWEST:
+    inside = (ends[0] < outer.orbits.period) & (outer.orbits.period < ends[1])
+    sizes, points = outer.orbits.x[inside], outer.points[inside]
+    if len(np.unique(sizes)) < _SEEDS:
         surface, population = copy(outer.surface), outer.surface.population
-        priors = {**population.priors, "PB": Prior.of("PB", "loguniform", low, high)}
+        priors = {**population.priors, "PB": Prior.of("PB", "loguniform", *ends)}
         surface.population = replace(population, priors=priors)
-        if not (
-            draws := explore(surface, _FEWEST, random, kernels=16, count=100, rounds=4)
-        ).effective:
-            return 0.0
-        sizes = Orbits(*draws.details[draws.resampled(200, random, 0.02)].T).x
-    return float(np.quantile(sizes, _LEVEL))
+        seeds = np.column_stack([random.rand(len(seeds)), seeds[:, 1:]])
+        draws = explore(surface, _SEEDS, random, seeds, kernels=_SEEDS, count=60, rounds=3)
+        if not draws.effective:
+            return 0.0, seeds
+        chosen = draws.resampled(200, random, 0.02)
+        sizes, points = Orbits(*draws.details[chosen].T).x, draws.points[chosen]
+    return float(np.quantile(sizes, _LEVEL)), points[:_SEEDS]
 
 
 def _draws(size: Array, error: Array, deviance: Array, random: Random) -> Array:

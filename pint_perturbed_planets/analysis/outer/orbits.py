@@ -25,6 +25,8 @@ from .trend import Trend
 _DRAWS, _BATCH = 16, 64
 #: The points that integrate the prior.
 _BLIND = 1024
+#: Kepler's equation is solved at about so many times at once.
+_SOLVED = 2000
 _STEP = 1e-6
 
 
@@ -75,10 +77,13 @@ class Orbits(NamedTuple):
 def heights(shapes: Array, days: Array) -> Array:
     """The delays that x sin ω and x cos ω multiply, with the shape (2, orbit, time)."""
     found = np.empty((2, shapes.shape[1], len(days)))
-    for n, (period, e, anomaly) in enumerate(shapes.T.tolist()):
+    count = _SOLVED // len(days) + 1
+    for start in range(0, shapes.shape[1], count):
+        period, e, anomaly = shapes[:, start : start + count, None]
         mean = anomaly - e * np.sin(anomaly) + tau / period * days
-        sine, cosine = eccentric_longitude(mean, 0.0, e)
-        found[0, n], found[1, n] = cosine - e, (1 - e * e) ** 0.5 * sine
+        sine, cosine = eccentric_longitude(mean.ravel(), 0.0, e.repeat(len(days)))
+        found[0, start : start + count] = cosine.reshape(mean.shape) - e
+        found[1, start : start + count] = np.sqrt(1 - e * e) * sine.reshape(mean.shape)
     return found
 
 

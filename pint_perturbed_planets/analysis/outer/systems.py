@@ -21,7 +21,7 @@ from ..bridge.timing import Timing
 from ..core.orbit_fit import OrbitFit
 from ..priors import Prior, excluding, usable
 from .hierarchy import Hierarchy
-from .orbits import Orbits
+from .orbits import Companion, Orbits
 from .population import Population
 from .posterior import LEFT_OUT, LONGEST, Outer, population_of, sample_outer, typical_of
 from .trend import Trend
@@ -88,6 +88,8 @@ def _fit(timing: Timing, whole: Whole, draws: Draws, prefit: TimingModel, random
 
 def _first_look(whole: Whole, outer: Outer, random: Random, rounds: int) -> Draws:
     draws = _explore(whole, _ROUGH, random, outer.points[:96], rounds=rounds, count=500)
+    if not draws.effective and (priors := [*whole.population.given, *whole.prior.priors.values()]):
+        raise excluding(priors)
     if not draws.effective:
         raise ConvergenceFailure(
             "No triple fits these TOAs with both bodies lighter than the pulsar, as NBODY needs."
@@ -136,28 +138,29 @@ def sample_systems(
     _priors(timing, priors, orientations)  # which refuses a wrong one at once
     trend = Trend.of(timing, noise, events, runner)
     of_the_trend, population, orientations = _priors(timing, priors, orientations)
-    outer = sample_outer(
-        trend, population_of(timing, (), LONGEST), of_the_trend, 200, random, runner
-    )
-    triple = Triple.of(timing, outer.surface.trend, population, outer.typical, given)
-    whole = Whole(outer.surface, population, triple, orientations)
+    usual = population_of(timing, (), LONGEST)
+    outer = sample_outer(trend, usual, population, 200, random, runner)
+    companion = Companion(outer.surface.trend, of_the_trend)
+    triple = Triple.of(timing, companion.trend, population, outer.typical, given)
+    whole = Whole(companion, population, triple, orientations)
     runner.say("Looking for the geometry")
     whole.learn(lessons := whole.lessons(outer, random))
     stated = [*population.given, *orientations.priors.values()]
-    if late := [x for x in stated if x not in of_the_trend.given]:
-        _check(whole, outer, late, random)
+    late = [x for x in stated if x not in of_the_trend.given]
     rough = _first_look(whole, outer, random, rounds=8)
     whole.learn(np.vstack([lessons, rough.details[rough.resampled(_NEARBY, random, 0.3)]]))
     runner.say("Sampling the triple")
     draws = _explore(
         whole, wanted, random, rough.points[rough.resampled(96, random)], rounds=rounds
     )
+    if late:
+        _check(whole, outer, draws, late, random)
     orbits, geometry = whole.systems(
         draws.details[draws.resampled(max(_SAMPLES, 4 * wanted), random)]
     )
     error = whole.tides.error(orbits, geometry, _CHECKED)
     runner.say("Weighing the pull against none")
-    idle = Whole(outer.surface, population, triple, orientations, whole.tides.without_the_field())
+    idle = Whole(companion, population, triple, orientations, whole.tides.without_the_field())
     factor = (draws.log_integral - _first_look(idle, outer, random, 4).log_integral) / log(10)
     return Systems(
         whole, orbits, geometry, draws.effective, draws.rounds, error < _FAITHFUL, factor,
@@ -167,15 +170,15 @@ def sample_systems(
     )  # fmt: skip
 
 
-def _check(whole: Whole, outer: Outer, priors: Sequence[Prior], random: Random) -> None:
-    """Refuse priors of the masses and angles that lose nearly all the evidence."""
-    population = outer.surface.population
-    usual = Whole(outer.surface, population, whole.triple, Orientations({}), whole.tides)
-    with_them, without = (
-        _explore(x, _ROUGH, random, outer.points[:96], rounds=5, count=500) for x in (whole, usual)
-    )
-    if without.effective and not with_them.log_integral > without.log_integral - log(LEFT_OUT):
-        raise excluding(priors)
+def _check(
+    whole: Whole, outer: Outer, draws: Draws, priors: Sequence[Prior], random: Random
+) -> None:
+    """Refuse priors of the masses and angles, if `draws` under them lose nearly all the evidence."""
+    companion = whole.companion
+    usual = Whole(companion, companion.population, whole.triple, Orientations({}), whole.tides)
+    without = _explore(usual, _ROUGH, random, outer.points[:96], rounds=5, count=500)
+    if (loss := without.log_integral - draws.log_integral) > log(LEFT_OUT):
+        raise excluding(priors, f": log10 of the evidence falls by {loss / log(10):.0f}")
 
 
 def _notes(outer: Outer, error: float) -> list[str]:

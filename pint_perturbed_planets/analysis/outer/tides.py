@@ -26,8 +26,9 @@ from .population import amplitude_of
 from .triple import Geometry, Triple
 
 _NODES, _WEIGHTS = leggauss(64)
-#: For each multipole, the Legendre polynomials that follow it through the span.
-_ORDERS = {2: 16, 3: 8, 4: 2}
+#: For each multipole, the Legendre polynomials that follow it through the span. The dipole moves
+#: the binary as a whole, and shows only in the time dilation of the pulsar.
+_ORDERS = {1: 8, 2: 16, 3: 8, 4: 2}
 _TO_SERIES = _WEIGHTS[:, None] * legvander(_NODES, _ORDERS[2] - 1)
 _PRODUCTS = {n: list(combinations_with_replacement(range(3), n)) for n in _ORDERS}
 _ENDS = np.cumsum([len(_PRODUCTS[n]) * count for n, count in _ORDERS.items()])
@@ -64,9 +65,9 @@ def _factors(triple: Triple, orbits: Orbits, geometry: Geometry) -> tuple[list[A
         (sine * cos_i, north * cos_i + sin_o * sin_i),
         (-sine * sin_i, sin_o * cos_i - north * sin_i),
     )
-    nearness = amplitude_of(star, pulsar, np.array(triple.reference.period(1))) * binary / star
-    nearness *= sin_o * mass / (binary + mass) / orbits.x[:, None]
-    products: dict[tuple[int, ...], Array] = {(k,): np.array(x) for k, x in enumerate(forms)}
+    separation = amplitude_of(star, pulsar, np.array(triple.reference.period(1))) * binary / star
+    nearness = sin_o * mass / (binary + mass) / orbits.x[:, None]
+    products: dict[tuple[int, ...], Array] = {(): np.ones((1, *cot.shape))}
     fields = []
     for n, own in _PRODUCTS.items():
         for key in own:
@@ -75,7 +76,8 @@ def _factors(triple: Triple, orbits: Orbits, geometry: Geometry) -> tuple[list[A
             found[:-1] = before * a
             found[1:] += before * b
         lopsided = (pulsar / binary) ** (n - 1) - (-star / binary) ** (n - 1)
-        size = mass / binary * nearness ** (n + 1) * lopsided
+        size = separation ** (n + 1) * lopsided / binary if n > 1 else 1 / sin_i
+        size = size * mass * nearness ** (n + 1)
         # A field that is odd in the pole tilts the orbit, which shows less where it is edge-on.
         sizes = size, size * cot
         fields.append(np.array([products[key] * sizes[key.count(2) % 2] for key in own]))
