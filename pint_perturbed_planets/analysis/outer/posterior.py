@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import log
 
@@ -17,6 +17,7 @@ from ...inference.optimiser import warn_of_cap
 from ...inference.parallel import Runner
 from ...timing.editing import Places
 from ..bridge.timing import Timing
+from ..events import holding
 from ..priors import Prior, excluding
 from .orbits import Companion, Orbits
 from .population import Population
@@ -112,6 +113,29 @@ def population_of(
     return Population.of(timing.model, known, index, periods, priors, others)
 
 
+def _settled(trend: Trend, usual: Population, random: Random) -> tuple[Trend, Array]:
+    """The trend with its other noise fitted beside an orbit, and some points of the posterior."""
+    seeds = None
+    for _ in range(_MOST_LOOKS):
+        draws = _explore(Companion(trend, usual), _ROUGH, random, seeds, rounds=25)
+        if not draws.effective:
+            raise ConvergenceFailure(
+                "No companion explains why the pulsar spins up. In a cluster, state the prior of "
+                "CLUSTER_ACCEL. Otherwise check F1, PX and the proper motion."
+            )
+        orbits, seeds = _orbits(draws, 200, random), draws.points[draws.resampled(96, random)]
+        before, trend = (
+            trend,
+            trend.beside(orbits.chosen([typical_of(orbits)]).delays(trend.days)[0]),
+        )
+        if trend.gain_over(before) < _SETTLED:
+            break
+    else:
+        warn_of_cap("The fit of the noise beside the companion")
+    assert seeds is not None
+    return trend, seeds
+
+
 def sample_outer(
     trend: Trend,
     usual: Population,
@@ -122,25 +146,13 @@ def sample_outer(
 ) -> Outer:
     """The posterior under a `population`, from first looks under the `usual` one.
 
-    Each look fits the other noise again, beside an orbit that it has found.
+    A quick passage of pericentre looks like a glitch. So any events must beat an orbit alone.
     """
-    seeds, deviance = None, np.inf
-    for _ in range(_MOST_LOOKS):
-        runner.say("Looking for an orbit")
-        surface = Companion(trend, usual)
-        draws = _explore(surface, _ROUGH, random, seeds, rounds=25)
-        if not draws.effective:
-            raise ConvergenceFailure(
-                "No companion explains why the pulsar spins up. In a cluster, state the prior of "
-                "CLUSTER_ACCEL. Otherwise check F1, PX and the proper motion."
-            )
-        orbits, seeds = _orbits(draws, 200, random), draws.points[draws.resampled(96, random)]
-        deviance = min(deviance, trend.data.model_of(trend.fit).deviance)
-        trend = trend.beside(orbits.chosen([typical_of(orbits)]).delays(trend.days)[0])
-        if trend.data.model_of(trend.fit).deviance > deviance - _SETTLED:
-            break
-    else:
-        warn_of_cap("The fit of the noise beside the companion")
+    runner.say("Looking for an orbit")
+    first, (trend, seeds) = trend, _settled(trend, usual, random)
+    if trend.data.events:
+        plain = _settled(replace(first, data=holding(first.data, [])), usual, random)
+        trend, seeds = plain if plain[0].gain_over(trend) > _SETTLED else (trend, seeds)
     runner.say("Sampling the companion's orbit")
     surface = Companion(trend, population)
     draws = _explore(surface, wanted, random, None if population.given else seeds, rounds=60)

@@ -173,7 +173,7 @@ def sample_systems(
 def _check(
     whole: Whole, outer: Outer, draws: Draws, priors: Sequence[Prior], random: Random
 ) -> None:
-    """Refuse priors of the masses and angles, if `draws` under them lose nearly all the evidence."""
+    """Refuse priors of masses and angles, if `draws` under them lose nearly all the evidence."""
     companion = whole.companion
     usual = Whole(companion, companion.population, whole.triple, Orientations({}), whole.tides)
     without = _explore(usual, _ROUGH, random, outer.points[:96], rounds=5, count=500)

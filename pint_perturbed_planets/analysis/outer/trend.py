@@ -155,6 +155,13 @@ class Trend:
         moved = (data.residuals(fit.snapshot) - before)[: len(orbit)]
         return replace(found, data=data, fit=fit, delay=self.delay + moved)
 
+    def gain_over(self, other: Trend) -> float:
+        """How far its orbit and its noise lower the deviance, in the other's rows and columns."""
+        theirs = other.data.model_of(other.fit)
+        ours = replace(theirs, residuals=self.data.residuals(self.fit.snapshot))
+        noise = replace(self.data.noise, kept=theirs.noise.kept)
+        return theirs.deviance - ours.under(noise).deviance
+
     def marginal(self, jerk: float) -> Marginal:
         """The likelihood with no spin noise in the `BANDS`, but with a `jerk` of this error."""
         data, fit = self.data, self.fit
