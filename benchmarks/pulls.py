@@ -13,6 +13,7 @@ import astropy.units as u
 import numpy as np
 
 import pint_perturbed_planets as planets
+from pint_perturbed_planets.analysis.bridge.timing import Timing
 from pint_perturbed_planets.analysis.core.orbit_fit import linearised
 from pint_perturbed_planets.analysis.pulls.grid import GridSearch, orientations
 from pint_perturbed_planets.analysis.pulls.significance import Template, false_alarm_of
@@ -45,12 +46,12 @@ def _without_pulls(seed: int) -> np.ndarray:
 @cache
 def _bank() -> tuple[Any, Any, np.ndarray]:
     """The data with no noise, their fit, and the delay that each orientation adds to it."""
-    found = searched(*_keplerian(), None, "par", Runner())[1]
+    found = searched(Timing.of(*_keplerian()), None, "par", False, Runner())[1]
     data, search = found.data, GridSearch(found.data.problem, found.fits[0], _PAIR)
     ends = filter(None, map(search.rough, orientations(_PAIR, alone=True)))
     signals = [data.residuals(search.base.snapshot) - data.residuals(x) for x, _ in ends]
     return (
-        searched(*_keplerian(), None, "auto", Runner())[1].data,
+        searched(Timing.of(*_keplerian()), None, "auto", False, Runner())[1].data,
         search.base,
         np.transpose(signals),
     )
@@ -75,7 +76,9 @@ def _whole(seed: int) -> float:
     """As `weigh` finds it."""
     model, toas = _keplerian()
     toas = realistic.delayed(toas, _without_pulls(seed))
-    return trial_of(searched(model, toas, None, "auto", Runner())[1], _PAIR).false_alarm
+    return trial_of(
+        searched(Timing.of(model, toas), None, "auto", False, Runner())[1], _PAIR
+    ).false_alarm
 
 
 def _real(folder: Path) -> Iterator[Row]:

@@ -134,11 +134,15 @@ class Trend:
         """What their parabolas add to -F1/F0."""
         return np.asarray(2 * delays @ self._parabola[1][0] / (self.span * DAY) ** 2)
 
+    def rate(self, delay: Array) -> Array:
+        """The slope of a delay's parabola, at each TOA."""
+        a, b, _ = self._parabola[1] @ delay
+        return np.asarray((2 * a * self.days / self.span + b) / (self.span * DAY))
+
     @cached_property
     def gain(self) -> Array:
         """The pulsar's own rate, over that of the clock: so much of an orbit's delay shows."""
-        a, b, _ = self._parabola[1] @ (self.delay - self.known)
-        return np.asarray(1 - (2 * a * self.days / self.span + b) / (self.span * DAY))
+        return np.asarray(1 - self.rate(self.delay - self.known))
 
     def residuals(self, orbit: Array) -> Array:
         """What the delay of an orbit leaves."""

@@ -185,7 +185,12 @@ class Triple:
         return Problem(self.data.times, target, marginal.project, marginal.dof)
 
     def _outer(self, orbit: Orbits) -> Array:
-        return padded(orbit.delays(self.trend.days)[0], self.data)
+        """A companion's own delay, less the Doppler shift that it gives the inner orbit's size.
+
+        The spin takes the rest of the trend's parabola, so that shift differs between companions.
+        """
+        delay = orbit.delays(self.trend.days)[0]
+        return padded(delay, self.data) - self.steady * padded(self.trend.rate(delay), self.data)
 
     def inner_delay(self, orbit: Orbits, snapshot: Snapshot) -> Array:
         """All of a system's delay but its companion's Keplerian one."""

@@ -25,7 +25,7 @@ def free_orbits(timing: Timing) -> None:
         second = snapshot.names(component.first + 1).period
         raise TimingModelError(
             f"Weighing needs two planets or more, and there is no {second}. Add one, or look for "
-            "one with 'psrplanets search'."
+            "one with 'psrplanets search' or 'psrplanets distant'."
         )
     if not any(map(is_orbital, timing.free)):
         freed = [name for name in ("F0", "F1") if name in model.params]

@@ -44,6 +44,7 @@ def _planet(planet: PlanetProperties, found: Systems) -> PlanetProperties:
         amplitude=summary(found.orbits.x * 1e6 * u.us), eccentricity=summary(outer["eccentricity"]),
         minimum_mass=summary(outer["minimum_mass_mearth"]), semi_major_axis=summary(axis),
         barycentric_semi_major_axis=summary((axis * inside / (inside + mass)).to(u.au)),
+        omega=None, pericentre_time=None, node_time=None,  # one fit's would be far too precise
     )  # fmt: skip
 
 
