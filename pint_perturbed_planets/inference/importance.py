@@ -13,7 +13,7 @@ from typing import Protocol
 import numpy as np
 from scipy.special import logsumexp
 
-from .arrays import Array, Rows
+from .arrays import Array, Mask, Rows
 from .mixture import Mixture, effective, tempered
 
 Random = np.random.RandomState
@@ -29,9 +29,10 @@ _FEWEST_ROUNDS, _GROWING = 3, 0.05
 
 
 class Surface(Protocol):
-    """A density over `size` coordinates."""
+    """A density over `size` coordinates, of which some are `periodic`."""
 
     size: int
+    periodic: Mask
 
     def __call__(self, points: Array, random: Random) -> tuple[Array, Array]:
         """ln of the density or of an unbiased estimate of it, and a row of details, at each."""
@@ -95,15 +96,19 @@ def _systematic(shares: Array, count: int, random: Random) -> Rows:
     return np.searchsorted(ends, (np.arange(count) + random.rand()) / count * ends[-1])
 
 
-def _kernels(points: Array, slopes: Array, lengths: Array) -> Mixture:
-    size = points.shape[1]
+def _inside(surface: Surface, points: Array) -> Array:
+    return np.where(surface.periodic, points % 1, points).clip(_EDGE, 1 - _EDGE)
+
+
+def _kernels(surface: Surface, points: Array, details: Array, lengths: Array) -> Mixture:
+    size, slopes = surface.size, surface.slopes(points, details)
     ridge = np.eye(size, size + 1) / lengths[:, None, None]
     upper = np.asarray(np.linalg.qr(np.concatenate([slopes, ridge], axis=1), "r"))[:, :size]
     upper *= np.sign(np.diagonal(upper, axis1=1, axis2=2))[..., None]
     factors = np.linalg.inv(upper[..., :size])
     steps = (factors @ upper[..., size:])[..., 0]
     steps /= np.maximum(np.linalg.norm(steps, axis=1) / _LENGTHS[0], 1)[:, None]
-    return Mixture(np.full(len(points), 1 / len(points)), (points + steps).clip(0, 1), factors)
+    return Mixture(np.full(len(points), 1 / len(points)), _inside(surface, points + steps), factors)
 
 
 def _scouted(
@@ -112,9 +117,9 @@ def _scouted(
     """The points after a hop along the ridge and some steps back onto it, so that no gap stays."""
     points, details, lengths = points.copy(), details.copy(), np.full(len(points), _HOP)
     for done in range(_RETURNS + 1):
-        local = _kernels(points, surface.slopes(points, details), lengths)
+        local = _kernels(surface, points, details, lengths)
         hops = (local.factors @ random.randn(*points.shape, 1))[..., 0] * (not done)
-        moved = (local.centres + hops).clip(_EDGE, 1 - _EDGE)
+        moved = _inside(surface, local.centres + hops)
         heights, more = surface(moved, random)
         is_possible = np.isfinite(heights)
         points[is_possible], details[is_possible] = moved[is_possible], more[is_possible]
@@ -159,7 +164,7 @@ def explore(
         own = slice(random.randint(2), None, 2)
         centres[own], about[own] = _scouted(surface, centres[own], about[own], random)
         which = random.choice(len(_LENGTHS), len(centres), p=odds)
-        mixture = _kernels(centres, surface.slopes(centres, about), _LENGTHS[which])
+        mixture = _kernels(surface, centres, about, _LENGTHS[which])
         drawn, spare = mixture.draw(count, random), round(_DEFENCE * count)
         import os
 

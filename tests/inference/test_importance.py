@@ -13,7 +13,7 @@ from pint_perturbed_planets.inference.spectra import power_law
 class Ring:
     """A circle of radius 0.3, whose wall is a Gaussian of this width."""
 
-    size, width = 2, 1e-3
+    size, periodic, width = 2, np.zeros(2, dtype=bool), 1e-3
 
     def __call__(self, points, _):
         return -(self._misfit(points) ** 2) / 2, points

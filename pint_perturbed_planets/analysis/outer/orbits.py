@@ -17,14 +17,17 @@ from ...dynamics.kepler import eccentric_longitude
 from ...dynamics.system import DAY
 from ...inference.arrays import Array, Rows
 from ...inference.importance import Random, choose, log_sum
+from ...inference.peaks import climb
 from ...inference.red_grid import Ellipses, RedGrid
-from .population import Population, mass_from
+from .population import LEAST_BRAKING, Population, mass_from
 from .trend import Trend
 
 #: The draws of the amplitudes at each point, and the points that are worked on at once.
 _DRAWS, _BATCH = 16, 64
 #: The points that integrate the prior.
 _BLIND = 1024
+#: The starts of the plain fits.
+_STARTS = 16
 #: Kepler's equation is solved at about so many times at once.
 _SOLVED = 2000
 _STEP = 1e-6
@@ -87,10 +90,31 @@ def heights(shapes: Array, days: Array) -> Array:
     return found
 
 
+def _braked(
+    drawn: Array, means: Array, variances: Array, pulls: Array, room: Array, random: Random
+) -> tuple[Array, Array, Array]:
+    """Gaussian draws of amplitudes, of which half are moved to where the prior of braking peaks.
+
+    Their `pulls` leave the pulsar its own share of the `room` in F1. Returns that share too, and ln
+    of the Gaussian's density over that of the draws.
+    """
+    middle, variance = room - np.sum(pulls * means, axis=0), np.sum(pulls**2 * variances, axis=0)
+    own, error = room - np.sum(pulls * drawn, axis=0), np.sqrt(variance + 1e-80)
+    share = 0.5 * (np.abs(middle) < 5 * error) * (error > LEAST_BRAKING)
+    reach = np.log1p((np.maximum(middle, 0) + 3 * error) / LEAST_BRAKING)
+    wanted = LEAST_BRAKING * np.expm1(reach * random.random_sample(room.shape))
+    change = np.where(random.random_sample(room.shape) < share, wanted - own, 0.0)
+    own, drawn = own + change, drawn - pulls * variances * change / error**2
+    is_within = (own >= 0) & (np.log1p(np.abs(own) / LEAST_BRAKING) <= reach)
+    gaussian = np.exp(-np.minimum(((own - middle) / error) ** 2, 500) / 2) / (tau**0.5 * error)
+    ratio = is_within / ((np.abs(own) + LEAST_BRAKING) * reach * gaussian)
+    return drawn, own, -np.log(1 - share + share * ratio)
+
+
 class Companion:
     """The `Surface` of a trend under a population. Its details are `Orbits`."""
 
-    size = 3
+    size, periodic = 3, np.array([False, False, True])
 
     def __init__(self, trend: Trend, population: Population) -> None:
         self.trend, self.population = trend, population
@@ -103,14 +127,14 @@ class Companion:
             self.marginal.project, trend.days * DAY, 1.0 * response, rows, *population.noise
         )
         others = population.other_accelerations((1000,), np.random.RandomState(0))
-        self._scale = abs(self.slowing) + float(np.abs(others).mean())
+        self._own = self.slowing - float(others.mean())
         #: How likely it is that the pulsar's own spin-down is positive, with no companion.
         self.chance_alone = float(np.mean(self.slowing > others))
 
     def fit(self, shapes: Array, largest: Array) -> tuple[Ellipses, Array]:
         """The likelihood of each shape's two amplitudes, and the acceleration of a unit of each."""
         found = heights(shapes, self.trend.days)
-        rows = self.trend.flattened(found * self.trend.gain)
+        rows = self.trend.flattened(found)
         return self.grid.fit(rows, 10 * largest), self.trend.acceleration(found)
 
     def __call__(self, points: Array, random: Random) -> tuple[Array, Array]:
@@ -129,6 +153,27 @@ class Companion:
         kept = np.arange(len(points)), choose(np.maximum(weights, -1e300), 1, random)[0][:, 0]
         details = np.column_stack([*shapes, *(x[kept] for x in orbits[3:])])
         return logsumexp(weights, axis=1), details
+
+    def plain_fits(self, random: Random) -> Array:
+        """Some points that fit best with no slow red noise.
+
+        Red noise weighs an orbit's sharpest turns most, which makes many false peaks. This has few.
+        """
+        rows = self.marginal.project(self.trend.residuals(0 * self.trend.delay))
+
+        def residuals(points: Array) -> Array:
+            pairs = self.trend.flattened(
+                heights(self.population.shapes(points[0]), self.trend.days)
+            )
+            pairs = self.marginal.project(pairs.reshape(-1, pairs.shape[2]).T)
+            basis = np.linalg.qr(pairs.reshape(len(rows), 2, -1).transpose(2, 0, 1))[0]
+            return np.asarray(rows - np.einsum("pnk,pk->pn", basis, rows @ basis))[None]
+
+        points = random.rand(1, _BLIND // 2, self.size) ** [2, 1, 1]  # short orbits have most peaks
+        points = points[:, np.argsort(np.sum(residuals(points)[0] ** 2, axis=1))[:_STARTS]]
+        for _ in range(2):
+            points = climb(residuals, points, self.periodic).points
+        return np.asarray(points[0])
 
     def noise_of(self, orbits: Orbits) -> dict[str, u.Quantity]:
         """Samples of the red noise, by keyword. The faintest stands for all that is unseen."""
@@ -162,22 +207,29 @@ class Companion:
         places = choose(evidence.reshape(-1, evidence.shape[2]), 1, random)[0].reshape(size)
         variances = 1 / (fits.precisions + np.take_along_axis(scales[:, 0], places, 1) ** -2.0)
         drawn = variances * fits.precisions * fits.best + variances**0.5 * random.randn(2, *size)
+        room = self.slowing - population.other_accelerations(size, random)
+        drawn, own, odds = _braked(
+            drawn,
+            variances * fits.precisions * fits.best,
+            variances,
+            fits.turned(pulls[..., None]),
+            room,
+            random,
+        )
         sine, cosine = fits.turned(drawn, back=True)
         x, tilt = np.hypot(sine, cosine), population.tilts(random.random_sample(size))
         pulsar, inside = population.hosts(random.random_sample(size)), population.inside
         mass = mass_from(x / np.sin(tilt), pulsar + inside, shapes[0][:, None])
-        acceleration = sine * pulls[0][:, None] + cosine * pulls[1][:, None]
-        own = self.slowing - acceleration - population.other_accelerations(size, random)
         guide = -((x[..., None] / scales) ** 2) / 2 - np.log(tau * scales**2)
         epoch = float(self.trend.fit.snapshot.epoch) + self.trend.middle
-        weights = log_sum(evidence) - log_sum(guide)
+        weights = log_sum(evidence) - log_sum(guide) + odds
         weights += population.log_density_of_shapes(shapes, epoch)[:, None]
         weights += population.log_density_of_sizes(
             x, np.arctan2(sine, cosine), mass, pulsar, inside
         )
-        weights += population.log_density_of_braking(own, self._scale, self.trend.spin)
+        weights += population.log_density_of_braking(own, self.trend.spin)
         deviance = fits.deviance + np.sum(fits.precisions * (drawn - fits.best) ** 2, axis=0)
-        rest = (sine, cosine, tilt, pulsar, mass, acceleration, 0 * x, deviance)
+        rest = (sine, cosine, tilt, pulsar, mass, room - own, 0 * x, deviance)
         return weights, Orbits._make((*shapes[..., None], *rest))
 
     def slopes(self, points: Array, details: Array) -> Array:
@@ -189,9 +241,11 @@ class Companion:
             moved = Orbits._make((*shapes, *orbits[3:])).delays(trend.days)
             columns.append((moved - delays) / steps[:, k, None])
         rows = self.grid.whitened(
-            trend.flattened(np.array(columns) * trend.gain),
-            trend.flattened(delays * trend.gain),
+            trend.flattened(np.array(columns)),
+            trend.flattened(delays),
             orbits.node.astype(int),
         )
-        prior = np.eye(2, rows.shape[2]) / orbits.x[:, None, None]
+        prior = np.eye(3, rows.shape[2]) / orbits.x[:, None, None]
+        own = np.abs(self._own - orbits.acceleration) + LEAST_BRAKING  # the scale of its prior
+        prior[:, 2, :-1] = (trend.acceleration(np.array(columns)) / own).T
         return np.asarray(np.linalg.qr(np.concatenate([rows, prior], axis=1), "r"))[:, 2:, 2:]

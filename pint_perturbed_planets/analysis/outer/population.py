@@ -30,6 +30,8 @@ _OF_THE_ORBIT = ("PB", "ECC", "A1", "OM", "T0", "KIN", "M2", "MRATIO")
 _OTHERS = ("MPSR", "TNREDAMP", "TNREDGAM", "F1_INTRINSIC", "CLUSTER_ACCEL", "CLUSTER_JERK")
 _SIZES = ("A1", "M2", "MRATIO")
 MASSES, MOST_ECCENTRIC = (1e-3 / EARTH_MASSES_PER_SUN, 10.0), 0.99
+#: The prior of a pulsar's own -F1/F0 is flat below this, which is an age of 16 Gyr.
+LEAST_BRAKING = 1e-18
 #: The Galaxy accelerates a pulsar by about 1e-10 m/s², relative to the Sun.
 _GALAXY = 1e-10 / c.value
 _SHKLOVSKII = float((u.mas**2 / u.yr**2 * u.kpc / c).to_value(1 / u.s, u.dimensionless_angles()))
@@ -208,12 +210,12 @@ class Population:
         unseen = _SHKLOVSKII * self.motion * _DISTANCE * (not self.has_distance)
         return float(draws.mean() + unseen), float(np.hypot(draws.std(), unseen))
 
-    def log_density_of_braking(self, own: Array, scale: float, spin: float) -> Array:
-        """Of the pulsar's `own` -F1/F0. By default it is flat up to a `scale`, and then falls."""
+    def log_density_of_braking(self, own: Array, spin: float) -> Array:
+        """Of the pulsar's `own` -F1/F0. By default it is even in the logarithm."""
         if prior := self.priors.get("F1_INTRINSIC"):
             found = prior.log_density(-own * spin)
         else:
-            found = -np.log1p(np.abs(own) / scale)
+            found = -np.log1p(np.abs(own) / LEAST_BRAKING)
         return np.where(own >= 0, found, -np.inf)
 
     def jerk(self, slowing: float) -> tuple[float, float]:

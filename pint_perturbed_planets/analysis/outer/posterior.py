@@ -34,6 +34,8 @@ LEFT_OUT = 1e6
 #: log10 of a Bayes factor of 100, and a chance that is too small to count on.
 DECISIVE, _RARE = 2.0, 0.01
 _SAMPLES = 4000
+#: A Bayes factor's log10 means nothing beyond this, since noise alone would need faster noise too.
+_HIGHEST = 100.0
 
 _explore = partial(explore, kernels=96, count=800)
 
@@ -115,9 +117,11 @@ def population_of(
 
 def _settled(trend: Trend, usual: Population, random: Random) -> tuple[Trend, Array]:
     """The trend with its other noise fitted beside an orbit, and some points of the posterior."""
-    seeds = None
+    seeds = np.zeros((0, Companion.size))
     for _ in range(_MOST_LOOKS):
-        draws = _explore(Companion(trend, usual), _ROUGH, random, seeds, rounds=25)
+        surface = Companion(trend, usual)
+        seeds = np.vstack([seeds, surface.plain_fits(random)])
+        draws = _explore(surface, _ROUGH, random, seeds, rounds=25)
         if not draws.effective:
             raise ConvergenceFailure(
                 "No companion explains why the pulsar spins up. In a cluster, state the prior of "
@@ -132,7 +136,6 @@ def _settled(trend: Trend, usual: Population, random: Random) -> tuple[Trend, Ar
             break
     else:
         warn_of_cap("The fit of the noise beside the companion")
-    assert seeds is not None
     return trend, seeds
 
 
@@ -162,7 +165,7 @@ def sample_outer(
         rough = _explore(free, _ROUGH, random, seeds, rounds=25)
         if not evidence > rough.log_integral - free.log_prior_of_f1(random) - log(LEFT_OUT):
             raise excluding(population.given, _whereabouts(_orbits(rough, 500, random)))
-    factor = (evidence - surface.grid.log_evidence) / log(10)
+    factor = min((evidence - surface.grid.log_evidence) / log(10), _HIGHEST)
     chosen = draws.resampled(max(_SAMPLES, 4 * wanted), random)
     orbits = Orbits(*draws.details[chosen].T)
     return Outer(surface, draws.points[chosen], orbits, draws.effective, factor)

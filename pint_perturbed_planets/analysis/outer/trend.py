@@ -139,11 +139,6 @@ class Trend:
         a, b, _ = self._parabola[1] @ delay
         return np.asarray((2 * a * self.days / self.span + b) / (self.span * DAY))
 
-    @cached_property
-    def gain(self) -> Array:
-        """The pulsar's own rate, over that of the clock: so much of an orbit's delay shows."""
-        return np.asarray(1 - self.rate(self.delay - self.known))
-
     def residuals(self, orbit: Array) -> Array:
         """What the delay of an orbit leaves."""
         left = self.data.residuals(self.fit.snapshot)
@@ -152,7 +147,7 @@ class Trend:
     def beside(self, orbit: Array) -> Trend:
         """The same, with noise, events and other orbits fitted again beside a companion's delay."""
         found = replace(self, known=orbit)
-        change = found.residuals(orbit * found.gain) - self.data.residuals(self.fit.snapshot)
+        change = found.residuals(orbit) - self.data.residuals(self.fit.snapshot)
         data = replace(self.data, target=self.data.target + change, pulse=None)
         before = data.residuals(self.fit.snapshot)
         data, fit = settle_events(*data.fit_noise_and_orbits(self.fit))

@@ -53,7 +53,7 @@ class Whole:
     The `companion` has the usual priors of masses and tilts. The `population` has its own.
     """
 
-    size = 3
+    size, periodic = Companion.size, Companion.periodic
 
     def __init__(
         self, companion: Companion, population: Population, triple: Triple, prior: Orientations,
