@@ -12,6 +12,7 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
+from pint.exceptions import ConvergenceFailure
 
 import pint_perturbed_planets as planets
 from pint_perturbed_planets.analysis import search
@@ -97,8 +98,13 @@ def _answer(model: Any, toas: Any) -> tuple[Any, list[Any]]:
 
 def _again(name: str) -> list[Any]:
     found, first = _answer(*archives.load(name))
-    later = (_answer(*_written(found.fitter, found.report.noise, x))[1] for x in (str, _spoilt))
-    return [first, *later]
+    answers = [first]
+    for edit in (str, _spoilt):
+        try:
+            answers.append(_answer(*_written(found.fitter, found.report.noise, edit))[1])
+        except ConvergenceFailure:  # which counts as another answer
+            answers.append([np.inf, [], 0, 0])
+    return answers
 
 
 def _searches() -> Iterator[Row]:
