@@ -166,15 +166,6 @@ def explore(
         which = random.choice(len(_LENGTHS), len(centres), p=odds)
         mixture = _kernels(surface, centres, about, _LENGTHS[which])
         drawn, spare = mixture.draw(count, random), round(_DEFENCE * count)
-        import os
-
-        os.environ.get("DBG") and print(
-            done,
-            len(points),
-            round(found.effective, 1),
-            round(found.log_integral, 1),
-            odds.round(2),
-        )
         drawn = drawn[np.all(abs(drawn - 0.5) < 0.5, axis=1)]
         drawn = np.vstack([drawn, random.rand(spare, surface.size)])
         new, more = surface(drawn, random)
