@@ -76,9 +76,8 @@ def _iterate(timing: Timing, data: Pulsar, fit: OrbitFit, roughly: bool) -> tupl
             step, cost, stopped = bounded_step(timing.model, data, free)
         before, expected = data.chi2(fit.snapshot), fit.chi2
         if (promise := before - expected - cost) < _STILL + 1e-7 * expected:
-            move(timing.model, data.names, step)
             timing.notes += _at_limits(stopped, roughly, timing.notes)
-            return data.after(step), fit
+            return _after_the_last(timing, data, step, before if renews else None), fit
         enough = expected + cost + (_SIGNIFICANT if roughly else _STILL)
         data, whole = _downhill(timing, data, step, before, enough)
         start, reached = timing.start, data.chi2(timing.snapshot)
@@ -98,6 +97,20 @@ def _iterate(timing: Timing, data: Pulsar, fit: OrbitFit, roughly: bool) -> tupl
     raise ConvergenceFailure(
         "The fit did not converge. Start nearer the solution, or free fewer parameters."
     )
+
+
+def _after_the_last(timing: Timing, data: Pulsar, step: Array, before: float | None) -> Pulsar:
+    """After a step that promises next to nothing, unless it raises χ² from what it was `before`.
+
+    Along a curved valley, even a tenth of an error can lead far up the side.
+    """
+    start = _values(timing, data)
+    if before is None:
+        move(timing.model, data.names, step)
+    elif _trial(timing, data, step)[1] > before + _CRAWLING:
+        _restore(timing, start)
+        return data
+    return data.after(step)
 
 
 def _at_limits(names: list[str], roughly: bool, said: list[str]) -> list[str]:

@@ -27,8 +27,9 @@ _RANGES = {
 _SLOWEST = 3.0
 #: A step goes at most this share of the way to the end of a range, or as far away from it.
 _NEAREST = 0.75
-#: The delay is far from linear in these, even within their errors.
-_CURVED = re.compile(r"SINI|STIGMA|H4|SHAPMAX|KIN|KOM|MTOT|GL(TD|EP)_\d+")
+#: The delay is far from linear in these, even within their errors. In an orbit that is nearly
+#: a circle, PB makes up for OMDOT only to first order.
+_CURVED = re.compile(r"SINI|STIGMA|H4|SHAPMAX|KIN|KOM|MTOT|OMDOT|GL(TD|EP)_\d+")
 #: These move together, along straight lines in e sin ω, e cos ω and the time of the node.
 _SHAPE = ("ECC", "OM", "T0")
 
