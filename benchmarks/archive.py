@@ -9,6 +9,7 @@ from contextlib import suppress
 from copy import deepcopy
 from functools import cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from time import process_time
 from typing import Any
 from unittest.mock import patch
@@ -43,6 +44,16 @@ def floor(name: str) -> tuple[Any, Any, float]:
     started = process_time()
     model, toas = archives.load(name)
     return model, toas, process_time() - started + one_fit(model, toas)
+
+
+def through_files(par: str, tim: str) -> tuple[Any, Any, float]:
+    """The model and the TOAs of these texts, with the CPU seconds of reading them."""
+    with TemporaryDirectory() as folder:
+        (par_path := Path(folder, "a.par")).write_text(par)
+        (tim_path := Path(folder, "a.tim")).write_text(tim)
+        started = process_time()
+        model = planets.read_par(par_path, as_planets=False)
+        return model, planets.read_tim(tim_path, model), process_time() - started
 
 
 @cache

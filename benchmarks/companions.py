@@ -10,12 +10,8 @@ import astropy.units as u
 import numpy as np
 
 import pint_perturbed_planets as planets
-from pint_perturbed_planets.analysis.bridge.timing import Timing
-from pint_perturbed_planets.analysis.outer.hierarchy import described
-from pint_perturbed_planets.analysis.outer.posterior import LONGEST, population_of, sample_outer
-from pint_perturbed_planets.analysis.outer.trend import Trend
-from pint_perturbed_planets.analysis.report.samples import spread
-from pint_perturbed_planets.inference.parallel import Runner
+from pint_perturbed_planets.files.par_writing import par_text
+from pint_perturbed_planets.files.tim_writing import tim_text
 from tests import companions, noisy, systems
 
 from . import archive, case, trials
@@ -27,26 +23,38 @@ _STAR = (2000, 20000), 0.4 * companions.EARTHS
 _REAL = ["jodrell/B1620-26", *(f"{x}/J1024-0719" for x in ("jodrell", "epta", "nanograv"))]
 
 
-def _posterior(seed: int, orbit: Any, slowing: float) -> dict[str, Any]:
-    """What `distant` gives before it sets limits and writes a fit, which would double the cost."""
-    timing = Timing.of(*companions.with_orbit(orbit, seed, slowing=slowing))
-    trend, prior = Trend.of(timing, "auto", True, Runner()), population_of(timing, (), LONGEST)
-    found = sample_outer(trend, prior, prior, 400, np.random.RandomState(0), Runner())
-    samples = described(found.orbits, prior.inside)
-    intervals = {k: x for key, own in samples.items() for k, x in spread(key, own).items()}
-    return intervals | {"factor": found.log10_bayes_factor, "effective": found.effective}
+def _timed(model: Any, toas: Any, floor: float) -> tuple[Any, dict[str, Any]]:
+    """The answer of `distant`, and its JSON with its cost."""
+    started = process_time()
+    found = planets.distant(model, toas)
+    return found, found.as_dict() | {"seconds": process_time() - started, "floor": floor}
+
+
+def _simulated(model: Any, toas: Any) -> tuple[Any, dict[str, Any]]:
+    """The same, from the files of a simulated pulsar."""
+    archive.warm_up()
+    model, toas, reading = archive.through_files(par_text(model), tim_text(toas, []))
+    return _timed(model, toas, reading + archive.one_fit(model, toas))
+
+
+def _cost(label: str, found: list[dict[str, Any]]) -> Row:
+    ratios = np.array([x["seconds"] / x["floor"] for x in found])
+    said = f"{sum(x['converged'] for x in found)} have 400 effective samples; "
+    said += f"{np.median([x['seconds'] for x in found]):.1f} CPU s and {np.median(ratios):.0f} "
+    said += f"floors in the median, {np.sum(ratios > 30)} over 30, and {ratios.max():.0f} at most"
+    met = case.verdict(all(x["converged"] for x in found) and ratios.max() <= 30)
+    return f"The cost of {label}", str(len(found)), said, f"400, in 30 floors: {met}"
 
 
 def _drawn(seed: int) -> dict[str, Any]:
     orbit, slowing = companions.from_the_prior(seed)
-    return _posterior(seed, orbit, slowing) | {
-        "truth": [orbit["PB"] / systems.YEAR, orbit["least"]]
-    }
+    found = _simulated(*companions.with_orbit(orbit, seed, slowing=slowing))[1]
+    return found | {"truth": [orbit["PB"] / systems.YEAR, orbit["least"]]}
 
 
 def _coverage() -> Iterator[Row]:
     found = trials.each(_drawn, 200)
-    shown = [x for x in found if x["factor"] > 2]
+    shown = [x for x in found if x["log10_bayes_factor"] > 2]
     for n, (key, name) in enumerate((("period_years", "period"), ("minimum_mass_mearth", "mass"))):
         for level, low, high in ((68, 0.6, 0.76), (95, 0.9, 0.99)):
             held, of_the_shown = (
@@ -56,33 +64,39 @@ def _coverage() -> Iterator[Row]:
             yield case.share(f"The {level}% interval holds the {name}", held, low, high)
             label = "The same, where the Bayes factor is over 100"
             yield label, str(len(shown)), str(sum(of_the_shown)), ""
-    yield case.share("400 effective samples", [x["effective"] >= 400 for x in found], 1, 1)
+    yield _cost("companions from the prior", found)
 
 
-def _noise(seed: int) -> float:
-    return _posterior(seed, None, companions.from_the_prior(seed)[1])["factor"]
+def _noise(seed: int) -> dict[str, Any]:
+    slowing = companions.from_the_prior(seed)[1]
+    return _simulated(*companions.with_orbit(None, seed, slowing=slowing))[1]
+
+
+def _false_alarms() -> Iterator[Row]:
+    found = trials.each(_noise, 200)
+    shown = [x["log10_bayes_factor"] > 2 for x in found]
+    yield case.share("Red noise alone gives a Bayes factor over 100", shown, 0, 0.02)
+    yield _cost("red noise alone", found)
 
 
 def _triple(seed: int) -> dict[str, Any]:
     truth, model, toas = companions.triple(seed)
-    fitted = planets.distant(model, toas).fitter.model
-    fitted.RELATIVITY.value = False  # which REBOUND lacks
-    found = planets.weigh(fitted, toas).as_dict()
-    return found["planets"][1] | {"truth": systems.masses(truth)[1].value}
+    outer, answer = _simulated(model, toas)
+    outer.fitter.model.RELATIVITY.value = False  # which REBOUND lacks
+    planet = planets.weigh(outer.fitter.model, toas).as_dict()["planets"][1]
+    return answer | planet | {"truth": systems.masses(truth)[1].value}
 
 
-def _triples() -> Row:
+def _triples() -> Iterator[Row]:
     found = trials.each(_triple, 20)
     held = [x["mass_mearth_95"][0] < x["truth"] < x["mass_mearth_95"][1] for x in found]
-    return case.share("A triple from REBOUND: the 95% interval holds the true mass", held, 0.9, 1)
+    yield case.share("A triple from REBOUND: the 95% interval holds the true mass", held, 0.9, 1)
+    yield _cost("triples", found)
 
 
 def _real(name: str) -> dict[str, Any]:
     archive.warm_up()
-    model, toas, floor = archive.floor(name)
-    started = process_time()
-    found = planets.distant(model, toas).as_dict()
-    return found | {"seconds": process_time() - started, "floor": floor}
+    return _timed(*archive.floor(name))[1]
 
 
 def _pulsars() -> Iterator[Row]:
@@ -99,10 +113,7 @@ def _pulsars() -> Iterator[Row]:
         if name.endswith("B1620-26"):
             target = f"χ²/dof under 1.3: {case.verdict(x['chi2'] < 1.3 * x['dof'])}"
         yield name, "1", said, target
-        ratio = x["seconds"] / x["floor"]
-        said = "{effective_samples:.0f} samples in {seconds:.0f} s, ".format(**x)
-        said += f"{ratio:.0f} times the floor"
-        yield "Its cost", "1", said, f"400, in 30: {case.verdict(x['converged'] and ratio <= 30)}"
+        yield _cost(name, [x])
 
 
 def _width(error: float) -> list[float]:
@@ -132,6 +143,5 @@ def rows() -> Iterator[Row]:
     yield from _pulsars()
     yield _pulsar_mass()
     yield from _coverage()
-    shown = [x > 2 for x in trials.each(_noise, 200)]
-    yield case.share("Red noise alone gives a Bayes factor over 100", shown, 0, 0.02)
-    yield _triples()
+    yield from _false_alarms()
+    yield from _triples()

@@ -6,8 +6,6 @@ import re
 from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import replace
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 from unittest.mock import patch
 
@@ -25,7 +23,7 @@ from pint_perturbed_planets.timing.derived import mass_of
 from reference import noise, oracle
 from tests import archives, systems, zoo
 
-from . import case, limits, trials
+from . import archive, case, limits, trials
 
 Row = tuple[str, ...]
 
@@ -37,12 +35,8 @@ _LARGEST = 2100
 
 def _written(fitter: Any, summary: Any, edit: Any = str) -> tuple[Any, Any]:
     """A fit's files, read again."""
-    with TemporaryDirectory() as folder:
-        (par := Path(folder, "a.par")).write_text(edit(par_text(fitter.model)))
-        text = tim_text(summary.toas, [x.row for x in summary.outliers])
-        (tim := Path(folder, "a.tim")).write_text(text)
-        model = planets.read_par(par, as_planets=False)
-        return model, planets.read_tim(tim, model)
+    tim = tim_text(summary.toas, [x.row for x in summary.outliers])
+    return archive.through_files(edit(par_text(fitter.model)), tim)[:2]
 
 
 def _masses(route: str) -> list[list[list[float]]]:

@@ -24,6 +24,7 @@ _LENGTHS = 0.2 / 4.0 ** np.arange(5)
 _DEFENCE = 0.05
 #: The length of a scout's hop, its steps back, and how near it comes to a face of the cube.
 _HOP, _RETURNS, _EDGE = 0.1, 1, 1e-4
+_POLISHES = 8
 #: The sampling goes on for so many rounds, and for as long as they add this to ln of the integral.
 _FEWEST_ROUNDS, _GROWING = 3, 0.05
 
@@ -124,6 +125,20 @@ def _scouted(
         is_possible = np.isfinite(heights)
         points[is_possible], details[is_possible] = moved[is_possible], more[is_possible]
     return points, details
+
+
+def polished(surface: Surface, points: Array, random: Random) -> Array:
+    """The points after some steps uphill, so that a peak is not judged by a start on its flank."""
+    points, lengths = points.copy(), np.full(len(points), _LENGTHS[0])
+    heights, details = surface(points, random)
+    for _ in range(_POLISHES):
+        moved = _kernels(surface, points, details, lengths).centres
+        new, more = surface(moved, random)
+        is_higher = new >= heights  # so that an impossible point goes on
+        for old, own in ((points, moved), (heights, new), (details, more)):
+            old[is_higher] = own[is_higher]
+        lengths = np.where(is_higher, lengths, lengths / 8)
+    return points
 
 
 def _seeded(surface: Surface, seeds: Array, found: Draws, random: Random) -> Draws:

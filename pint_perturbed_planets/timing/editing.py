@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from pint.exceptions import TimingModelError
+from pint.models.pulsar_binary import PulsarBinary
 from pint.models.timing_model import TimingModel
 
 from .component import BinaryPlanets, BinaryPlanets2
@@ -34,11 +35,17 @@ def set_planets(model: TimingModel, snapshot: Snapshot, free: Collection[str]) -
             getattr(component, name).frozen = name not in free
 
 
+def remove_orbits(model: TimingModel, component: PulsarBinary | None) -> None:
+    """Take a binary or the planets out of a model, with the line that names them."""
+    if component is not None:
+        tag = getattr(component, "binary_param_tag", "BINARY")
+        getattr(model, tag)._quantity = None  # PINT lets no value be unset
+        model.remove_component(type(component).__name__)
+
+
 def without_planets(model: TimingModel) -> None:
     """Take a model's planets out."""
-    if component := planets_of(model):
-        getattr(model, component.binary_param_tag)._quantity = None  # PINT lets no value be unset
-        model.remove_component(type(component).__name__)
+    remove_orbits(model, planets_of(model))
 
 
 def take_timing(model: TimingModel, fitted: TimingModel) -> None:

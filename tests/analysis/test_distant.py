@@ -37,6 +37,14 @@ def test_a_giant_planet_is_weighed_from_half_an_orbit(found):
     assert found.as_table()["period_years"].unit == u.yr
 
 
+def test_a_nearly_circular_orbit_is_not_passed_over_for_a_longer_eccentric_one():
+    orbit, slowing = companions.from_the_prior(13150)
+    found = planets.distant(
+        *companions.with_orbit(orbit, 13150, slowing=slowing), effective_samples=100
+    )
+    assert np.median(found.minimum_mass.value) == pytest.approx(orbit["least"], rel=0.5)
+
+
 def test_its_par_file_holds_the_orbit_in_place_of_the_derivatives(found, giant):
     model = systems.load(par_text(found.fitter.model))
     assert "F2" not in model.params

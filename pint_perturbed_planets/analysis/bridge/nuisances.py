@@ -220,6 +220,11 @@ def _binary(timing: Timing, seen: Observations) -> Iterator[Nuisance]:
             yield Nuisance(f"a drift of the binary's {element}", column, partial(_free, [drift]))
 
 
+def is_of_the_binary(name: str) -> bool:
+    """Whether a column is that of one of the binary's nuisances, which all say so."""
+    return name.startswith(NUISANCE) and "the binary" in name
+
+
 def _nuisances_of(timing: Timing, mode: str) -> list[Nuisance]:
     """All that the TOAs have room for. Under ``par`` they are the astrometry and the held spin."""
     kinds = [_astrometry, _held_spin]

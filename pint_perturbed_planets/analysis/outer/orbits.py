@@ -26,11 +26,13 @@ from .trend import Trend
 _DRAWS, _BATCH = 16, 64
 #: The points that integrate the prior.
 _BLIND = 1024
-#: The starts of the plain fits.
-_STARTS = 16
+#: The starts of the plain fits, the points that each is the best of, and their climbs.
+_STARTS, _TRIED, _CLIMBS = 32, 16, 4
 #: Kepler's equation is solved at about so many times at once.
 _SOLVED = 2000
 _STEP = 1e-6
+#: An orbit that would spin the pulsar up counts as so many errors too far.
+_WALL = 10.0
 
 
 class Orbits(NamedTuple):
@@ -127,7 +129,7 @@ class Companion:
             self.marginal.project, trend.days * DAY, 1.0 * response, rows, *population.noise
         )
         others = population.other_accelerations((1000,), np.random.RandomState(0))
-        self._own = self.slowing - float(others.mean())
+        self._own, self._most = self.slowing - others.mean(), self.slowing - others.min()
         #: How likely it is that the pulsar's own spin-down is positive, with no companion.
         self.chance_alone = float(np.mean(self.slowing > others))
 
@@ -158,6 +160,7 @@ class Companion:
         """Some points that fit best with no slow red noise.
 
         Red noise weighs an orbit's sharpest turns most, which makes many false peaks. This has few.
+        Each start has its own range of periods, since the longest fit any trend fairly well.
         """
         rows = self.marginal.project(self.trend.residuals(0 * self.trend.delay))
 
@@ -169,9 +172,12 @@ class Companion:
             basis = np.linalg.qr(pairs.reshape(len(rows), 2, -1).transpose(2, 0, 1))[0]
             return np.asarray(rows - np.einsum("pnk,pk->pn", basis, rows @ basis))[None]
 
-        points = random.rand(1, _BLIND // 2, self.size) ** [2, 1, 1]  # short orbits have most peaks
-        points = points[:, np.argsort(np.sum(residuals(points)[0] ** 2, axis=1))[:_STARTS]]
-        for _ in range(2):
+        count = _STARTS * _TRIED
+        points = random.rand(1, count, self.size)
+        points[..., 0] = ((np.arange(count) + points[..., 0]) / count) ** 2  # most peaks are short
+        misfits = np.sum(residuals(points)[0] ** 2, axis=1).reshape(_STARTS, _TRIED)
+        points = points[:, misfits.argmin(axis=1) + _TRIED * np.arange(_STARTS)]
+        for _ in range(_CLIMBS):
             points = climb(residuals, points, self.periodic).points
         return np.asarray(points[0])
 
@@ -233,7 +239,10 @@ class Companion:
         return weights, Orbits._make((*shapes[..., None], *rest))
 
     def slopes(self, points: Array, details: Array) -> Array:
-        """With the amplitudes free to follow, by about their own size."""
+        """With the amplitudes free to follow, by about their own size.
+
+        An orbit under which the pulsar would spin up is pulled back, as far inside that wall.
+        """
         orbits, trend, steps = Orbits(*details.T), self.trend, np.where(points < 0.5, _STEP, -_STEP)
         delays, columns = orbits.delays(trend.days), list(heights(np.array(orbits[:3]), trend.days))
         for k in range(self.size):
@@ -247,5 +256,7 @@ class Companion:
         )
         prior = np.eye(3, rows.shape[2]) / orbits.x[:, None, None]
         own = np.abs(self._own - orbits.acceleration) + LEAST_BRAKING  # the scale of its prior
-        prior[:, 2, :-1] = (trend.acceleration(np.array(columns)) / own).T
+        beyond = np.minimum(self._most - orbits.acceleration, 0)
+        own = np.where(beyond < 0, -beyond / _WALL, own)
+        prior[:, 2] = (np.vstack([trend.acceleration(np.array(columns)), 2 * beyond]) / own).T
         return np.asarray(np.linalg.qr(np.concatenate([rows, prior], axis=1), "r"))[:, 2:, 2:]

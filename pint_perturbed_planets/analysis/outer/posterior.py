@@ -11,8 +11,8 @@ import numpy as np
 from pint.exceptions import ConvergenceFailure
 
 from ...dynamics.system import YEAR
-from ...inference.arrays import Array
-from ...inference.importance import Draws, Random, explore
+from ...inference.arrays import Array, Rows
+from ...inference.importance import Draws, Random, explore, polished
 from ...inference.optimiser import warn_of_cap
 from ...inference.parallel import Runner
 from ...timing.editing import Places
@@ -30,14 +30,15 @@ _ROUGH, _MOST_LOOKS = 40, 5
 #: The noise has settled when a look lowers its deviance by less than this.
 _SETTLED = 25.0
 #: Priors leave out the posterior if they lower its evidence by this factor.
-LEFT_OUT = 1e6
+_LEFT_OUT = 1e6
 #: log10 of a Bayes factor of 100, and a chance that is too small to count on.
 DECISIVE, _RARE = 2.0, 0.01
-_SAMPLES = 4000
+#: The fewest samples of equal weight in an answer, and the kernels of a round of the sampler.
+_SAMPLES, KERNELS = 4000, 96
 #: A Bayes factor's log10 means nothing beyond this, since noise alone would need faster noise too.
 _HIGHEST = 100.0
 
-_explore = partial(explore, kernels=96, count=800)
+_explore = partial(explore, kernels=KERNELS, count=800)
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,21 @@ def typical_of(orbits: Orbits) -> int:
     return int(np.argmin(apart.sum(axis=1) + 1e3 * poor))
 
 
+def seeds_of(draws: Draws, random: Random) -> Array:
+    """Points from which to sample again."""
+    return np.asarray(draws.points[draws.resampled(KERNELS, random)])
+
+
+def answer_of(draws: Draws, wanted: int, random: Random) -> Rows:
+    """The places of the samples to give, where the `wanted` number were to be effective."""
+    return draws.resampled(max(_SAMPLES, 4 * wanted), random)
+
+
+def is_left_out(evidence: float, otherwise: float) -> bool:
+    """Whether priors leave out the posterior, by ln of the evidence with them and without."""
+    return not evidence > otherwise - log(_LEFT_OUT)
+
+
 def _orbits(draws: Draws, count: int, random: Random) -> Orbits:
     return Orbits(*draws.details[draws.resampled(count, random)].T)
 
@@ -120,14 +136,14 @@ def _settled(trend: Trend, usual: Population, random: Random) -> tuple[Trend, Ar
     seeds = np.zeros((0, Companion.size))
     for _ in range(_MOST_LOOKS):
         surface = Companion(trend, usual)
-        seeds = np.vstack([seeds, surface.plain_fits(random)])
+        seeds = np.vstack([seeds, polished(surface, surface.plain_fits(random), random)])
         draws = _explore(surface, _ROUGH, random, seeds, rounds=25)
         if not draws.effective:
             raise ConvergenceFailure(
                 "No companion explains why the pulsar spins up. In a cluster, state the prior of "
                 "CLUSTER_ACCEL. Otherwise check F1, PX and the proper motion."
             )
-        orbits, seeds = _orbits(draws, 200, random), draws.points[draws.resampled(96, random)]
+        orbits, seeds = _orbits(draws, 200, random), seeds_of(draws, random)
         before, trend = (
             trend,
             trend.beside(orbits.chosen([typical_of(orbits)]).delays(trend.days)[0]),
@@ -163,10 +179,10 @@ def sample_outer(
     if population.given:
         free = Companion(trend, usual)
         rough = _explore(free, _ROUGH, random, seeds, rounds=25)
-        if not evidence > rough.log_integral - free.log_prior_of_f1(random) - log(LEFT_OUT):
+        if is_left_out(evidence, rough.log_integral - free.log_prior_of_f1(random)):
             raise excluding(population.given, _whereabouts(_orbits(rough, 500, random)))
     factor = min((evidence - surface.grid.log_evidence) / log(10), _HIGHEST)
-    chosen = draws.resampled(max(_SAMPLES, 4 * wanted), random)
+    chosen = answer_of(draws, wanted, random)
     orbits = Orbits(*draws.details[chosen].T)
     return Outer(surface, draws.points[chosen], orbits, draws.effective, factor)
 

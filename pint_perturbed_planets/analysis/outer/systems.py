@@ -23,7 +23,17 @@ from ..priors import Prior, excluding, usable
 from .hierarchy import Hierarchy
 from .orbits import Companion, Orbits
 from .population import Population
-from .posterior import LEFT_OUT, LONGEST, Outer, population_of, sample_outer, typical_of
+from .posterior import (
+    KERNELS,
+    LONGEST,
+    Outer,
+    answer_of,
+    is_left_out,
+    population_of,
+    sample_outer,
+    seeds_of,
+    typical_of,
+)
 from .trend import Trend
 from .triple import ANGLES, INNER, Geometry, Triple
 from .weighing import OF_THE_GEOMETRY, Orientations, Whole
@@ -35,9 +45,8 @@ _OF_THE_MASSES = ("KIN_2", "M2_2", "MRATIO_2", "MPSR")
 _ROUGH, _NEARBY = 30, 250
 #: The tides must give the χ² of ``NBODY`` within this, in so many systems.
 _FAITHFUL, _CHECKED = 1.5, 100
-_SAMPLES = 4000
 
-_explore = partial(explore, kernels=96, count=1000)
+_explore = partial(explore, kernels=KERNELS, count=1000)
 
 
 @dataclass(frozen=True)
@@ -87,7 +96,7 @@ def _fit(timing: Timing, whole: Whole, draws: Draws, prefit: TimingModel, random
 
 
 def _first_look(whole: Whole, outer: Outer, random: Random, rounds: int) -> Draws:
-    draws = _explore(whole, _ROUGH, random, outer.points[:96], rounds=rounds, count=500)
+    draws = _explore(whole, _ROUGH, random, outer.points[:KERNELS], rounds=rounds, count=500)
     if not draws.effective and (priors := [*whole.population.given, *whole.prior.priors.values()]):
         raise excluding(priors)
     if not draws.effective:
@@ -150,14 +159,10 @@ def sample_systems(
     rough = _first_look(whole, outer, random, rounds=8)
     whole.learn(np.vstack([lessons, rough.details[rough.resampled(_NEARBY, random, 0.3)]]))
     runner.say("Sampling the triple")
-    draws = _explore(
-        whole, wanted, random, rough.points[rough.resampled(96, random)], rounds=rounds
-    )
+    draws = _explore(whole, wanted, random, seeds_of(rough, random), rounds=rounds)
     if late:
         _check(whole, outer, draws, late, random)
-    orbits, geometry = whole.systems(
-        draws.details[draws.resampled(max(_SAMPLES, 4 * wanted), random)]
-    )
+    orbits, geometry = whole.systems(draws.details[answer_of(draws, wanted, random)])
     error = whole.tides.error(orbits, geometry, _CHECKED)
     runner.say("Weighing the pull against none")
     idle = Whole(companion, population, triple, orientations, whole.tides.without_the_field())
@@ -176,9 +181,10 @@ def _check(
     """Refuse priors of masses and angles, if `draws` under them lose nearly all the evidence."""
     companion = whole.companion
     usual = Whole(companion, companion.population, whole.triple, Orientations({}), whole.tides)
-    without = _explore(usual, _ROUGH, random, outer.points[:96], rounds=5, count=500)
-    if (loss := without.log_integral - draws.log_integral) > log(LEFT_OUT):
-        raise excluding(priors, f": log10 of the evidence falls by {loss / log(10):.0f}")
+    without = _explore(usual, _ROUGH, random, outer.points[:KERNELS], rounds=5, count=500)
+    if is_left_out(draws.log_integral, without.log_integral):
+        loss = (without.log_integral - draws.log_integral) / log(10)
+        raise excluding(priors, f": log10 of the evidence falls by {loss:.0f}")
 
 
 def _notes(outer: Outer, error: float) -> list[str]:

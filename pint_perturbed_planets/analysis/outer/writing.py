@@ -10,11 +10,11 @@ from pint.fitter import Fitter
 from pint.models.timing_model import TimingModel
 
 from ...dynamics.system import DAY
-from ...timing.editing import set_planets, without_planets
+from ...timing.editing import remove_orbits, set_planets, without_planets
 from ...timing.host import binary_of
 from ...timing.keywords import T0_FORM, keyword
 from ..bridge.fitter import WIDENING, finish_fit
-from ..bridge.nuisances import is_of_the_spin, keep_only_f1
+from ..bridge.nuisances import is_of_the_binary, is_of_the_spin, keep_only_f1
 from ..bridge.timing import Timing
 from ..core.orbit_fit import OrbitFit
 from ..core.pulsar import NUISANCE, Pulsar
@@ -43,7 +43,7 @@ def elements(trend: Trend, orbit: Orbits, index: int) -> dict[str, float]:
 def _is_replaced(column: str, binary: bool) -> bool:
     """Whether a column is a nuisance that the companion stands for, or its pull on the `binary`."""
     is_slow = is_of_the_spin(column) or column.endswith(STAND_IN)
-    return column.startswith(NUISANCE) and (is_slow or (binary and "the binary" in column))
+    return column.startswith(NUISANCE) and (is_slow or (binary and is_of_the_binary(column)))
 
 
 def with_demanded(timing: Timing, trend: Trend, wandering: bool) -> Pulsar:
@@ -61,9 +61,8 @@ def with_demanded(timing: Timing, trend: Trend, wandering: bool) -> Pulsar:
 def with_orbits(timing: Timing, data: Pulsar, fit: OrbitFit) -> Pulsar:
     """Give the model these orbits in place of ``F2`` and higher. The turns stay as counted."""
     model = timing.model
-    if fit.snapshot.dynamics == "NBODY" and (binary := binary_of(model)):
-        model.BINARY._quantity = None  # PINT lets no value be unset
-        model.remove_component(type(binary).__name__)
+    if fit.snapshot.dynamics == "NBODY":
+        remove_orbits(model, binary_of(model))
     keep_only_f1(model)
     without_planets(model)
     set_planets(model, fit.snapshot, fit.names)

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ...inference.arrays import Array
+from ...inference.importance import Random
 from ...inference.mixture import Mixture, effective, tempered
 from ...inference.model import Model
 from ...inference.parallel import Runner
@@ -36,7 +37,6 @@ _IN_SIGHT, _LIKELY = 25.0, 6.0
 #: The noise is explored for so many steps a value, up to five, at this power of its likelihood.
 _WALK, _FLATTENED = 80, 0.5
 
-Random = np.random.RandomState
 Guess = TypeVar("Guess", Angles, Mixture)
 
 

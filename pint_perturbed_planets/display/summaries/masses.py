@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from ...analysis.outer.posterior import DECISIVE
 from ...analysis.pulls.significance import HINT
 from ...analysis.report.samples import interval, summary
 from ...analysis.sample.result import Posterior
@@ -16,9 +17,6 @@ from .companions import priors_sheet, triple_sheets
 from .events import events_sentence
 from .fits import noise_sheet, of_a_fit, sets_sheet, weights
 from .sheets import Sheet, Summary, degrees, listing, summary_of
-
-#: log10 of a Bayes factor of 100.
-_DECISIVE = 2.0
 
 
 def _verdict(found: Weighing) -> str:
@@ -174,7 +172,7 @@ def _posterior(found: Posterior) -> Summary:
         found.log10_bayes_factor,
     )
     headline = f"P{clause[1:]}."
-    if factor is not None and factor < _DECISIVE:
+    if factor is not None and factor < DECISIVE:
         headline = f"The pulls are not established, so the prior matters. Under it, {clause}."
     headline = headline if found.converged else f"The chain has not converged. So far {clause}."
     status = (
