@@ -7,6 +7,7 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
+from sys import stderr
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from tqdm import tqdm
 most: int | None = None
 #: The first seed. The figures in the manual are from seeds that drove no change.
 first_seed = 2000
-#: A folder in which ``--keep`` saves each result, so that a run can be stopped and resumed.
+#: The folder in which each result is saved, so that a run can be stopped and resumed.
 store: Path | None = None
 jobs = os.cpu_count()
 _done: dict[str, dict[Any, Any]] = {}
@@ -44,7 +45,8 @@ def over(task: Callable[..., Any], items: Sequence[Any], *arguments: Any) -> lis
         return [done[item] for item in items]
     with ProcessPoolExecutor(jobs) as pool, path.open("a") as file:
         futures = {pool.submit(task, *arguments, item): item for item in waiting}
-        for future in tqdm(as_completed(futures), name, len(waiting), disable=None):
+        pace = {"initial": len(items) - len(waiting), "mininterval": 1 if stderr.isatty() else 30}
+        for future in tqdm(as_completed(futures), label, len(items), **pace):
             if not future.exception():  # one that fails must not lose the others
                 line = json.dumps([item := futures[future], future.result()], default=_plain)
                 print(line, file=file, flush=True)

@@ -65,11 +65,17 @@ def short(x: float) -> str:
 
 
 def planet_mass(planet: PlanetProperties, unit: u.Unit | None = None) -> str | None:
-    """A planet's mass, or its upper limit."""
+    """A planet's mass or its upper limit, by default in the unit of its minimum mass."""
+    unit = unit or mass_unit(planet.minimum_mass.value)
     if planet.mass_upper_limit is not None:
         return limit_text(planet.mass_upper_limit, unit)
     text = mass_text(planet.mass, planet.mass_68, unit)
     return f"{text} (assumed)" if planet.mass and planet.mass.error is None else text
+
+
+def planet_range(planet: PlanetProperties) -> str | None:
+    """The 95% interval of its mass, in that unit."""
+    return planet.mass and range_text(planet.mass_95, planet.minimum_mass.value)
 
 
 def tilt_text(planet: PlanetProperties) -> str | None:

@@ -5,6 +5,7 @@ import shutil
 from dataclasses import replace
 from hashlib import sha256
 from io import StringIO
+from types import SimpleNamespace
 
 import astropy.units as u
 import numpy as np
@@ -17,7 +18,7 @@ import pint_perturbed_planets as planets
 from pint_perturbed_planets.analysis.survey import Survey
 from pint_perturbed_planets.cli import main
 from pint_perturbed_planets.display.page import page as page_of
-from pint_perturbed_planets.display.quantities import mass_text
+from pint_perturbed_planets.display.quantities import mass_text, planet_mass
 from pint_perturbed_planets.display.summaries import summary_of
 from pint_perturbed_planets.files.tim_writing import tim_text
 from pint_perturbed_planets.timing.derived import Measurement
@@ -124,3 +125,9 @@ def test_a_report_is_a_table_for_jupyter_ecsv_and_latex(fitted):
 def test_a_mass_is_rounded_to_its_error_in_a_unit_that_suits_it(mass, sides, text):
     found = Measurement(mass * u.M_earth, mass / 100 * u.M_earth)
     assert mass_text(found, sides and sides * u.M_earth) == text
+
+
+def test_a_planets_limit_is_in_the_unit_of_its_minimum_mass():
+    least = Measurement(3.4 * u.M_earth, 0.01 * u.M_earth)
+    planet = SimpleNamespace(minimum_mass=least, mass_upper_limit=0.43 * u.M_jup)
+    assert planet_mass(planet) == "< 137 M⊕"

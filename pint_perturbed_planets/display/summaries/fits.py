@@ -8,7 +8,7 @@ from ...analysis.core.noise_model import NoiseModel
 from ...analysis.pulls.tau import Scan
 from ...analysis.report.data_sets import DataSet
 from ...analysis.report.result import Report
-from ..quantities import chance_text, delay_text, mass_text, planet_mass, range_text, tilt_text
+from ..quantities import chance_text, delay_text, mass_text, planet_mass, planet_range, tilt_text
 from .events import events_sentence, events_sheet
 from .sheets import Sheet, Summary, listing, summary_of
 
@@ -74,7 +74,7 @@ def of_a_fit(report: Report) -> Summary:
         ("planet", "mass", "95% interval", "minimum mass", "inclination (deg)", "or its mirror"),
         [
             (
-                *(p.index, planet_mass(p), p.mass and range_text(p.mass_95, p.mass.value)),
+                *(p.index, planet_mass(p), planet_range(p)),
                 *(mass_text(p.minimum_mass), tilt_text(p)),
                 None if p.node or p.inclination_lower_limit is not None else p.mirror_inclination,
             )

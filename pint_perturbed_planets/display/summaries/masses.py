@@ -12,7 +12,7 @@ from ...analysis.report.samples import interval, summary
 from ...analysis.sample.result import Posterior
 from ...analysis.weigh.result import Weighing
 from ...timing.derived import Measurement
-from ..quantities import chance_text, mass_text, planet_mass, range_text, tilt_text
+from ..quantities import chance_text, mass_text, planet_mass, planet_range, range_text, tilt_text
 from .companions import priors_sheet, triple_sheets
 from .events import events_sentence
 from .fits import noise_sheet, of_a_fit, sets_sheet, weights
@@ -70,10 +70,7 @@ def _coplanar(found: Weighing) -> Sheet:
     return Sheet.of(
         "If the orbits share a plane",
         ("planet", "mass", "95% interval", "inclination (deg)"),
-        [
-            (p.index, planet_mass(p), p.mass and range_text(p.mass_95, p.mass.value), tilt_text(p))
-            for p in planets
-        ],
+        [(p.index, planet_mass(p), planet_range(p), tilt_text(p)) for p in planets],
     )
 
 
