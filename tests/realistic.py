@@ -21,6 +21,7 @@ from reference import noise
 from . import archives, systems
 
 _NOISE = ("TN", "RN", "EFAC", "EQUAD", "ECORR", "T2E", "TRACK", "START", "FINISH", "GL", "WAVE")
+_OF_A_BINARY = ("M2", "SINI", "H3", "STIG", "FB", "GAMMA")
 
 
 def delayed(toas, seconds):
@@ -49,7 +50,7 @@ def with_planet(model, toas, period, amplitude, phase):
 
 @lru_cache(2)
 def _host(name):
-    return archives.load(name, without=_NOISE + archives.ORBIT + ("M2", "SINI", "H3", "STIG", "FB"))
+    return archives.load(name, without=_NOISE + archives.ORBIT + _OF_A_BINARY)
 
 
 def host(seed, count=None):

@@ -5,7 +5,7 @@ import pytest
 import pint_perturbed_planets as planets
 from pint_perturbed_planets.timing.component import HAS_BINARY2
 from reference import oracle
-from tests import noisy, systems
+from tests import noisy, realistic, systems
 
 ORBIT = {"PB": 41.3, "A1": 2e-4, "T0": 49760, "ECC": 0, "OM": 0}
 
@@ -184,3 +184,15 @@ def test_a_real_pulsar_has_no_planet():
 def test_absurd_options_are_refused_by_name(options, said, quiet):
     with pytest.raises(ValueError, match=said):
         planets.search(systems.alone(), quiet, **options)
+
+
+@pytest.mark.parametrize("turns", [3.3, 5.2])
+def test_an_eccentric_orbit_that_steep_noise_can_hold_is_named(turns):
+    model, toas = realistic.numbered(systems.alone(), noisy.toas(systems.alone(), 1, 120))
+    period = np.ptp(toas.get_mjds().value) / turns
+    orbit = {"amplitude": 500, "eccentricity": 0.6, "omega": 216, "phase": 108}
+    found = planets.search(
+        model, planets.inject(model, toas, period=period, **orbit), min_period=20
+    )
+    said = f"one orbit, of about {period:,.0f} d and 500 µs, with an eccentricity of 0.60"
+    assert said in " ".join(found.as_dict()["notes"])

@@ -19,9 +19,10 @@ from ...timing.editing import Places
 from ..bridge.timing import Timing
 from ..events import holding
 from ..priors import Prior, excluding
+from ..search.slow import FEWEST_ORBITS
 from .orbits import Companion, Orbits
 from .population import Population
-from .trend import FEWEST_ORBITS, Trend, slow_orbits, without
+from .trend import Trend, slow_orbits, without
 
 #: In years.
 LONGEST = 1e5

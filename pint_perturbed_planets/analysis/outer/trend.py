@@ -32,10 +32,9 @@ from ..fit import fit_model
 from ..pulls.keplerian import is_heavy, without_masses
 from ..search.options import Options
 from ..search.peaks import Scanner
+from ..search.slow import FEWEST_ORBITS
 from ..search.turns import connect_phase
 
-#: An orbit that the TOAs hold fewer times than this is a slow one.
-FEWEST_ORBITS = 3
 #: The names of the columns that stand in for the companion, and for its pull on an inner orbit.
 STAND_IN, WANDERING = "a slow trend", "slow changes of the binary"
 #: The degrees of those polynomials, if the TOAs have room for them.

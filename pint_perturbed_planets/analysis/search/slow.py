@@ -19,9 +19,11 @@ from .findings import Findings, Request
 from .orbits import lone_orbits
 from .peaks import Scan
 
-#: The periods that are tried, in spans.
-_PERIODS = np.geomspace(0.25, 2, 24)
-#: Noise that these harmonics of the span cannot follow is too rough for any such orbit.
+#: The periods that are tried, in spans. Steep noise can hold an eccentric orbit of up to 8 turns.
+_PERIODS = np.append(1 / np.arange(8, 4, -0.25), np.geomspace(0.25, 2, 24))
+#: `distant` takes the orbits of fewer turns than this.
+FEWEST_ORBITS = 3
+#: Noise that these harmonics of the span cannot follow is too rough for one of those.
 _ANY_ORBIT = np.arange(1, 15)
 #: A pulsar's own braking index is about 3. This is far beyond it.
 _BRAKING = 30.0
@@ -36,7 +38,8 @@ def slow_orbit_notes(
     orbits = list(_in_place_of_red_noise(found, request, scan))
     signs = [*_of_the_spin(model), *["the red noise"] * (bool(orbits) or _is_steep(scan.null))]
     periods = map(found.fit.snapshot.period, found.candidates)
-    signs += [f"the signal at {p:,.0f} d" for p in periods if 3 * p > request.scanner.span]
+    slow = (p for p in periods if FEWEST_ORBITS * p > request.scanner.span)
+    signs += [f"the signal at {p:,.0f} d" for p in slow]
     if not signs:
         return []
     return [
@@ -79,9 +82,10 @@ def _in_place_of_red_noise(found: Findings, request: Request, scan: Scan) -> Ite
     def left(period: float, harmonics: Array) -> float:
         return quiet.fit(waves(scanner.t, harmonics / period, scanner.responses[EVERY_TOA]))[1]
 
-    if quiet.log_det + quiet.scale.deviance(left(scanner.span * 1.3, _ANY_ORBIT)) > null.deviance:
-        return
     misfits = np.array([left(period, np.array([1, 2])) for period in periods])
+    smooth = quiet.log_det + quiet.scale.deviance(left(scanner.span * 1.3, _ANY_ORBIT))
+    if smooth > null.deviance and FEWEST_ORBITS * periods[misfits.argmin()] > scanner.span:
+        return
     dips = np.flatnonzero(misfits <= minimum_filter1d(misfits, 3))
     data, index = found.data.under(quiet.noise), max(found.fit.snapshot.indices, default=0) + 1
     starts = periods[dips[np.argsort(misfits[dips])[:3]]]
