@@ -33,7 +33,7 @@ def _random_phases(seed: int) -> str:
     try:
         return "candidate" if planets.search(*realistic.random_phases(seed)).candidates else "none"
     except ConvergenceFailure as error:
-        return "told" if "not phase-connected" in str(error) else "refused"
+        return "told" if "phase-connect" in str(error) else "refused"
 
 
 def _false_alarms() -> Iterator[Row]:
