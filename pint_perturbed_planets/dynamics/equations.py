@@ -8,9 +8,9 @@ from math import floor, log2, sqrt
 import numpy as np
 
 from .kernels.forces import Constants
-from .kernels.integrator import Limits
 from .kernels.jet import Array, Real, gradient, partials, value
 from .kernels.lanes import WIDTH, aligned_zeros
+from .kernels.pace import Limits
 from .masses import JacobiOrbit
 from .system import YEAR
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from threading import Lock
 from typing import Any, NamedTuple
 
@@ -9,15 +10,19 @@ import numpy as np
 
 from .equations import Equations
 from .kernels import integrator
+from .kernels.abreast import Systems, integrate_abreast
 from .kernels.gauss import TERMS
-from .kernels.integrator import CAP, NOW, Work
+from .kernels.integrator import Work
 from .kernels.jet import Array
 from .kernels.lanes import WIDTH, aligned_zeros
+from .kernels.pace import CAP, NOW, Limits
 from .kernels.perturbations import spare_rows
 from .kernels.variational import Tangents, integrate_tangents
 from .system import IntegrationError
 
 _STEPS_PER_LEG = 4096
+#: So many trajectories fill a vector, since each runs in two directions.
+ABREAST = WIDTH // 2
 #: Polynomials beyond this many bytes in each direction are recomputed when they are needed.
 _KEPT_BYTES = 2**27
 _TROUBLES = {
@@ -57,11 +62,44 @@ class Trajectory:
 
     def same_as(self, other: Trajectory) -> bool:
         """Whether both solve the very same equations."""
+        if self._constants.start.tobytes() != other._constants.start.tobytes():  # the usual case
+            return False
         mine, theirs = (
             list[Any]((*x._constants[:-1], *x._limits, *x._forces)) for x in (self, other)
         )
         alike = self._planets == other._planets and len(mine) == len(theirs)
         return alike and all(map(np.array_equal, mine, theirs))
+
+    @staticmethod
+    def begin_abreast(trajectories: Sequence[Trajectory], t: Array) -> None:
+        """Take up to `ABREAST` new ones of the same planets toward the times `t`, in one vector.
+
+        They then share their steps, so a value depends on its company, within its error. Each goes
+        on alone from where any may break up, and from the start if it has small forces or a clock.
+        """
+        plain = [x for x in trajectories if not (x._forces or len(x._constants.clock))]
+        if 2 * len(plain) <= ABREAST:  # a vector that is half empty gains nothing
+            return
+        lanes = [(plain[i // 2 % len(plain)], (-1.0) ** i) for i in range(WIDTH)]
+        start, pull, _, readout, _ = zip(*(x._constants for x, _ in lanes), strict=True)
+        (n, terms), rows = pull[0].shape, start[0].shape[1]
+        shapes = [pull[0].shape, readout[0].shape, (4, rows), (rows, WIDTH), (WIDTH, rows)]
+        shapes += [(WIDTH, 3 * terms), (WIDTH,), (1, max(n, WIDTH))]
+        s = Systems(*(aligned_zeros(*shape, WIDTH) for shape in shapes))
+        for array, parts in ((s.pull, pull), (s.readout, readout), (s.state[:2], start)):
+            array[:] = np.stack(parts, axis=-1)
+        s.state[1, :, 1::2] *= -1  # the past is the future of the reversed motion
+        limits, end = _strictest([x._limits for x in plain]), float(np.abs(t).max())
+        room = min(int(2 * end / limits.lowest_cap) + 64, _STEPS_PER_LEG)
+        times, outputs = np.empty(room + 1), np.empty((room, len(s.readout), TERMS, WIDTH))
+        pace = np.array([0.0, *[limits.first_step] * 3])
+        if not (count := integrate_abreast(s, limits, pace, end, times, outputs)):
+            return
+        for i, (own, sign) in enumerate(lanes[: 2 * len(plain)]):
+            steps = sign * times[: count + 1], outputs[:count, ..., i].copy()
+            state = s.state[..., i] * [[1.0], [sign], [1.0], [sign]]
+            leg = _Leg(pace * [sign, sign, sign, 1.0], state, s.force[..., i], steps)
+            own._legs[sign].append(leg)
 
     def __call__(self, t: Array) -> Array:
         """The outputs and their rates at times `t`, with shape (2, output, time)."""
@@ -141,10 +179,18 @@ class Trajectory:
     def _resume(self, leg: _Leg) -> tuple[Array, Array, Array, Work]:
         """Copies of a leg's end for the integrator to move, and its work space."""
         n, terms = self._constants.pull.shape
-        sizes = (3 * n + 1, 3 * n, 3 * n, 3 * terms, WIDTH, n + 1, 3 * n, spare_rows(n))
+        sizes = (3 * n + 1, 3 * n, 3 * n, 3 * terms, WIDTH, n, 3 * n, spare_rows(n))
         rows, parts = aligned_zeros(sum(sizes), WIDTH), []
         for size in sizes:
             parts.append(rows[:size])
             rows = rows[size:]
         parts[0][:] = leg.force
         return leg.pace.copy(), leg.state.copy(), parts[0], Work(*parts[1:])
+
+
+def _strictest(limits: Sequence[Limits]) -> Limits:
+    tail, reach, hill, first_step, lowest_cap, coupling = zip(*limits, strict=True)
+    return Limits(
+        np.min(tail, axis=0), np.min(reach, axis=0), np.max(hill, axis=0),
+        min(first_step), min(lowest_cap), max(coupling),
+    )  # fmt: skip

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from ..dynamics.kernels.jet import Array
 from ..dynamics.system import IntegrationError
-from .checks import check_times, checked_system, explain
+from .checks import ImpossibleSystem, check_times, checked_system, explain
 from .snapshot import Snapshot
 
 if TYPE_CHECKING:
@@ -90,3 +91,22 @@ class Cache:
                 raise explain(snapshot, error) from None
         self._recent = (found, *(e for e in self._recent if e is not found))[:_TIME_SETS]
         return found
+
+
+def evaluate_abreast(
+    snapshots: Sequence[Snapshot], t: Array, observer: Array | None = None
+) -> Iterator[Evaluation | None]:
+    """Each of some snapshots of the same planets, a few to a vector. An impossible one is None."""
+    from ..dynamics.trajectory import ABREAST, Trajectory
+
+    for first in range(0, len(snapshots), ABREAST):
+        pairs, paths = [(Cache(), x) for x in snapshots[first : first + ABREAST]], []
+        for cache, snapshot in pairs:
+            with suppress(ImpossibleSystem):
+                paths.append(cache.solution(snapshot).trajectory)
+        Trajectory.begin_abreast(list(filter(None, paths)), t)
+        for cache, snapshot in pairs:
+            try:
+                yield cache.evaluate(snapshot, t, observer)
+            except ImpossibleSystem:
+                yield None

@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 from .compiled import inlined
 from .gauss import AT_START, SLOPE, WEIGHTS, transform
 from .jet import Array
-from .lanes import Lanes, load, root, splat, store, total
+from .lanes import Lanes, load, rough_inverse_root, splat, store, total
 
 POTENTIAL, RECOIL, OFFSET = range(3)
 Vector = tuple[Lanes, Lanes, Lanes]
@@ -81,10 +81,19 @@ def plus(u: Vector, factor: Lanes, v: Vector) -> Vector:
 
 
 @inlined
-def inverse_cube(d: Vector) -> tuple[Lanes, Lanes]:
-    """1/|d|³ with its weight, and 1/|d|² without."""
-    inverse = splat(1.0) / dot(d, d)
-    return load(WEIGHTS, 0) * inverse * root(inverse), inverse
+def inverse_cube(d: Vector, weight: Lanes) -> tuple[Lanes, Lanes]:
+    """weight/|d|³ and 1/|d|².
+
+    The square of a single-precision root is exact, so a short series in its miss leaves 1e-20.
+    """
+    square = dot(d, d)
+    rough = rough_inverse_root(square)
+    inverse = rough * rough
+    miss, cube = splat(1.0) - square * inverse, weight * rough * inverse
+    return (
+        cube + cube * miss * (splat(1.5) + splat(1.875) * miss),
+        inverse + inverse * miss * (splat(1.0) + miss),
+    )
 
 
 @inlined
@@ -94,17 +103,17 @@ def _tide(d: Vector, u: Lanes, inverse: Lanes, w: Vector) -> Vector:
 
 
 @inlined
-def terms(q: Array, n: int, f: Array) -> None:
-    """Fill `f` with every f_p."""
+def terms(q: Array, n: int, weight: Lanes, f: Array) -> None:
+    """Fill `f` with every f_p, times a weight."""
     pairs, p = n * (n - 1) // 2, n
     for j in range(n):
         outer = vector(q, j)
-        u, inverse = inverse_cube(outer)
+        u, inverse = inverse_cube(outer, weight)
         put(f, j, scaled(u, outer))
         for i in range(j):
             inner = vector(q, i)
             d = plus(outer, splat(-1.0), inner)
-            put(f, p, scaled(inverse_cube(d)[0], d))
+            put(f, p, scaled(inverse_cube(d, weight)[0], d))
             if len(f) > 3 * (n + pairs):
                 put(f, p + pairs, _tide(outer, u, inverse, inner))
             p += 1
@@ -140,13 +149,13 @@ def jacobian(q: Array, pull: Array, slopes: Array) -> None:
         axis, p = (splat(1.0 * (c == 0)), splat(1.0 * (c == 1)), splat(1.0 * (c == 2))), n
         for j in range(n):
             outer = vector(q, j)
-            u, inverse = inverse_cube(outer)
+            u, inverse = inverse_cube(outer, load(WEIGHTS, 0))
             central = _tide(outer, u, inverse, axis)
             _add_slope(slopes, pull, j, 3 * j + c, 1.0, central)
             for i in range(j):
                 inner = vector(q, i)
                 d = plus(outer, splat(-1.0), inner)
-                u_pair, inverse_pair = inverse_cube(d)
+                u_pair, inverse_pair = inverse_cube(d, load(WEIGHTS, 0))
                 mutual = _tide(d, u_pair, inverse_pair, axis)
                 _add_slope(slopes, pull, p, 3 * j + c, 1.0, mutual)
                 _add_slope(slopes, pull, p, 3 * i + c, -1.0, mutual)

@@ -86,6 +86,23 @@ def velocity(state: Array, force: Array, row: int, h: float) -> Lanes:
 
 
 @inlined
+def mix(table: Array, samples: Array, row: int, k: int) -> Lanes:
+    """Entry k of `transform`, where `samples` (row, node, 8) have something else in their lanes."""
+    even = odd = splat(0.0)
+    for j in range(0, WIDTH, 2):
+        even += splat(table[j, k]) * load(samples, (row, j))
+        odd += splat(table[j + 1, k]) * load(samples, (row, j + 1))
+    return even + odd
+
+
+@inlined
+def position_at(state: Array, force: Array, row: int, k: int, h: float) -> Lanes:
+    """Entry k of `position`, in the same way."""
+    drift = splat(NODES[0, k]) * load(state, (1, row)) + splat(h) * mix(PLACE, force, row, k)
+    return load(state, (0, row)) + splat(h) * drift
+
+
+@inlined
 def advance(state: Array, force: Array, h: float) -> None:
     """Move `state` to the end of the step. Its last two rows carry what rounding loses."""
     for row in range(len(force)):

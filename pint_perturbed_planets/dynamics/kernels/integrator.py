@@ -28,62 +28,40 @@ from .forces import (
 )
 from .gauss import (
     DISPLACEMENT,
-    ONWARD,
     TAIL,
     TERMS,
     UNWEIGHTS,
     WEIGHTS,
     advance,
-    forecast,
     position,
     transform,
     velocity,
 )
 from .jet import Array
-from .lanes import WIDTH, Lanes, load, splat, store, total
+from .lanes import Lanes, larger, largest, load, splat, store, total
+from .pace import (
+    LAST,
+    MOST_ITERATIONS,
+    NOW,
+    PAIR_TAIL,
+    UNSETTLED,
+    Limits,
+    can_step,
+    close_step,
+    has_settled,
+    open_step,
+)
 from .perturbations import perturb
 
 FINE, ENCOUNTER, ESCAPE, PLUNGE = range(4)
-#: The entries of a pace: the time, the last step, the next step and the cap on steps.
-NOW, LAST, NEXT, CAP = range(4)
-
-_PAIR_TAIL = 3e-3
-_GROWTH = 1.25
-_RUNG = 2.0**-0.125
-_SHORTEST_STEP = 1e-9
-_SETTLED = 2e-16
 #: Small forces are found anew until an iteration moves the stages by less than this.
 _SMALL_SETTLED = 1e-8
 #: Below this mass ratio, and above this change, the innermost orbit is iterated by itself.
 _LIGHT, _WORTH_REFINING = 1e-4, 1e-13
 
 
-class Limits(NamedTuple):
-    """What bounds the steps and the motion.
-
-    Attributes
-    ----------
-    tail, reach : (n,)
-        For each vector, the relative size allowed to the last Legendre coefficient
-        of its pull, and the length that counts as an escape.
-    hill : (pairs,)
-        An encounter is a separation below this fraction of the shorter vector.
-    first_step, lowest_cap
-        See `_plan`.
-    coupling
-        The largest mass ratio.
-    """
-
-    tail: Array
-    reach: Array
-    hill: Array
-    first_step: float
-    lowest_cap: float
-    coupling: float
-
-
 class Work(NamedTuple):
-    """Rows of lanes: positions, velocities, the f_p, a `forecast` table and n + 1 spares.
+    """Rows of lanes: positions, velocities, the f_p, the table of `open_step` and n spares.
 
     `small` holds the accelerations of `perturbations`, and `bodies` is their work space.
     """
@@ -129,7 +107,7 @@ def _refine_innermost(pull: Array, state: Array, force: Array, h: float, w: Work
     """One iteration of the first vector under the pulsar's pull, with all else held."""
     change = _move(state, force, h, w.q, 0)
     inner = vector(w.q, 0)
-    central = scaled(inverse_cube(inner)[0], inner)
+    central = scaled(inverse_cube(inner, load(WEIGHTS, 0))[0], inner)
     more = plus(central, splat(-1.0), vector(w.f, 0))
     put(w.f, 0, central)
     put(force, 0, plus(vector(force, 0), splat(pull[0, 0]), more))
@@ -147,13 +125,13 @@ def _settle(
     """
     pull, stale = constants.pull, 0.0
     inner_before = outer_before = np.inf
-    for count in range(40):
+    for count in range(MOST_ITERATIONS):
         inner, change = total(_move(state, force, h, w.q, 0)), splat(0.0)
         for j in range(1, len(pull)):
             change += _move(state, force, h, w.q, j)
         if len(constants.forces) and inner_before + outer_before > _SMALL_SETTLED**2:
             _find_small_forces(constants, state, force, h, w)
-        terms(w.q, len(pull), w.f)
+        terms(w.q, len(pull), load(WEIGHTS, 0), w.f)
         accelerations(pull, w.f, force)
         for row in range(len(w.v) if len(constants.forces) else 0):
             store(force, row, load(force, row) + load(WEIGHTS, 0) * load(w.small, row))
@@ -163,7 +141,7 @@ def _settle(
         coming = now * now / before
         if stale:
             coming = inner * inner / inner_before + outer * outer / outer_before + stale
-        if count > 1 and (coming <= _SETTLED**2 or now + stale < (20 * _SETTLED) ** 2):
+        if count > 1 and has_settled(now + stale, coming):
             return True
         inner_before, outer_before, stale = inner, outer, 0.0
         if coupling < _LIGHT and inner >= outer and inner > _WORTH_REFINING**2:
@@ -184,8 +162,8 @@ def _roughness(f: Array, p: int) -> tuple[float, float]:
 
 
 @inlined
-def _stretch(pull: Array, limits: Limits, w: Work) -> float:
-    """By how much this step could have been longer."""
+def _excess(pull: Array, limits: Limits, w: Work) -> float:
+    """The largest square of a pull's last coefficient over its limit."""
     n, excess = len(pull), 1e-30
     p = n
     for j in range(n):
@@ -196,23 +174,9 @@ def _stretch(pull: Array, limits: Limits, w: Work) -> float:
             # An error goes as the square of the tail, times the strength of the pull.
             rough, size = _roughness(w.f, p)
             strength = max(abs(pull[i, p]) * w.spare[i, 0], abs(pull[j, p]) * w.spare[j, 0])
-            excess = max(excess, rough * max(strength * np.sqrt(size), 1 / _PAIR_TAIL**2))
+            excess = max(excess, rough * max(strength * np.sqrt(size), 1 / PAIR_TAIL**2))
             p += 1
-    return excess ** (-1 / 14)
-
-
-@inlined
-def _plan(pace: Array, limits: Limits, allowed: float) -> None:
-    """Choose the next step, given the longest that the last one could have been.
-
-    The cap starts at `first_step` and ratchets down a ladder to the shortest
-    allowed step so far, but not below `lowest_cap`. So near-circular orbits
-    settle on one fixed step, which is symplectic and smooth in the parameters,
-    while eccentric orbits adapt continuously.
-    """
-    while pace[CAP] > allowed and pace[CAP] > limits.lowest_cap:
-        pace[CAP] *= _RUNG
-    pace[NEXT] = np.copysign(min(allowed, pace[CAP], _GROWTH * abs(pace[LAST])), pace[LAST])
+    return excess
 
 
 @inlined
@@ -223,24 +187,16 @@ def take_step(
 
     Returns False if no step is short enough.
     """
-    start = 1.0
-    while abs(pace[NEXT]) > _SHORTEST_STEP:
-        h = (pace[NOW] + pace[NEXT]) - pace[NOW]  # as rounded, so that time does not drift
-        if start == 1 and abs(h / pace[LAST] - 1) < 1e-9:
-            _predict(ONWARD, force)
-        else:
-            for j in range(WIDTH):
-                store(w.table, j, forecast(j, start, h / pace[LAST]))
-            _predict(w.table, force)
-        pace[LAST], start = h, 0.0
-        if _settle(constants, limits.coupling, state, force, h, w):
-            stretch = _stretch(constants.pull, limits, w)
-        else:
-            stretch = 0.25
+    is_retry = False
+    while can_step(pace):
+        h = open_step(pace, is_retry, w.table)
+        _predict(w.table, force)
+        is_retry = True
+        if not _settle(constants, limits.coupling, state, force, h, w):
             for row in range(len(force)):
                 store(force, row, splat(0.0))
-        _plan(pace, limits, stretch * abs(h))
-        if stretch > 0.6:
+            close_step(pace, limits, UNSETTLED)
+        elif close_step(pace, limits, _excess(constants.pull, limits, w)):
             if len(constants.clock):
                 for row in range(len(w.v)):
                     store(w.v, row, velocity(state, force, row, h))
@@ -252,40 +208,36 @@ def take_step(
 
 
 @inlined
-def _add_polynomial(
+def _write_polynomial(
     weights: Array, state: Array, force: Array, h: float, spare: Array, result: Array
 ) -> None:
-    """Add to `result` the coefficients, in τ, of a weighted sum of rows over this step."""
-    mixed, used = splat(0.0), False
+    """Put in `result` the coefficients, in τ, of a weighted sum of rows over this step."""
+    mixed, start, rate = splat(0.0), 0.0, 0.0
     for row in range(len(weights)):
         if weights[row] != 0:
-            used = True
-            mixed += splat(weights[row] * h * h) * load(force, row)
-            result[0] += weights[row] * state[0, row]
-            result[1] += weights[row] * state[1, row] * h
-    if not used:
-        return
-    store(spare, 0, mixed)
-    store(spare, 0, transform(DISPLACEMENT, spare, 0))
-    for k in range(WIDTH):
-        result[k + 2] += spare[0, k]
+            mixed += splat(weights[row]) * load(force, row)
+            start += weights[row] * state[0, row]
+            rate += weights[row] * state[1, row]
+    store(spare, 0, splat(h * h) * mixed)
+    result[0], result[1] = start, h * rate
+    store(result[2:], 0, transform(DISPLACEMENT, spare, 0))
 
 
 @inlined
-def _trouble(limits: Limits, w: Work) -> tuple[int, int, int]:
+def _trouble(limits: Limits, q: Array) -> tuple[int, int, int]:
     """Whether the system broke up at a node of this step, and which vectors did it."""
-    n, pair = len(limits.reach), 0
-    for j in range(n):
-        outer = vector(w.q, j)
-        store(w.spare, j, dot(outer, outer))
-        if not w.spare[j, WIDTH - 1] < limits.reach[j] ** 2:
+    pair = 0
+    for j in range(len(limits.reach)):
+        outer = vector(q, j)
+        if not largest(dot(outer, outer)) < limits.reach[j] ** 2:
             return ESCAPE, j, j
         for i in range(j):
-            d = plus(outer, splat(-1.0), vector(w.q, i))
-            store(w.spare, n, dot(d, d) * splat(1 / limits.hill[pair] ** 2))
-            for node in range(WIDTH):
-                if w.spare[n, node] < min(w.spare[i, node], w.spare[j, node]):
-                    return ENCOUNTER, i, j
+            inner = vector(q, i)
+            d = plus(outer, splat(-1.0), inner)
+            hill, gap = splat(limits.hill[pair] ** 2), dot(d, d)
+            room = larger(gap - hill * dot(inner, inner), gap - hill * dot(outer, outer))
+            if largest(splat(0.0) - room) > 0:
+                return ENCOUNTER, i, j
             pair += 1
     return FINE, 0, 0
 
@@ -320,14 +272,12 @@ def integrate(
     for step in range(len(outputs)):
         if not take_step(constants, limits, pace, state, force, w):
             return step, PLUNGE, _nearest(state), _nearest(state)
-        trouble, i, j = _trouble(limits, w)
+        trouble, i, j = _trouble(limits, w.q)
         if trouble != FINE:
             return step, trouble, i, j
         for o in range(len(constants.readout)):
-            for k in range(TERMS):
-                outputs[step, o, k] = 0.0
             weights = constants.readout[o]
-            _add_polynomial(weights, state, force, pace[LAST], w.spare, outputs[step, o])
+            _write_polynomial(weights, state, force, pace[LAST], w.spare, outputs[step, o])
         advance(state, force, pace[LAST])
         pace[NOW] = times[step + 1] = pace[NOW] + pace[LAST]
         if abs(pace[NOW]) >= abs(end):

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from math import prod
 from typing import Any, TypeAlias
 
@@ -100,17 +101,37 @@ def splat(_: Any, scalar: Any) -> Any:
     return _LANES(types.float64), generate
 
 
+def _reduce(join: Any, context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    lanes = arguments[0]
+    for gap in (4, 2, 1):
+        lanes = join(builder, lanes, _shuffle(builder, lanes, [i ^ gap for i in range(WIDTH)]))
+    return builder.extract_element(lanes, ir.IntType(32)(0))
+
+
 @intrinsic
 def total(_: Any, lanes: Any) -> Any:
     """The sum of the lanes."""
+    return types.float64(_LANES), partial(_reduce, ir.IRBuilder.fadd)
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        sums = arguments[0]
-        for gap in (4, 2, 1):
-            sums = builder.fadd(sums, _shuffle(builder, sums, [i ^ gap for i in range(WIDTH)]))
-        return builder.extract_element(sums, ir.IntType(32)(0))
 
-    return types.float64(_LANES), generate
+def _larger(builder: Any, left: Any, right: Any) -> Any:
+    """A NaN on either side wins, so that no failure is hidden."""
+    keeps = builder.or_(
+        builder.fcmp_ordered(">", left, right), builder.fcmp_unordered("uno", left, left)
+    )
+    return builder.select(keeps, left, right)
+
+
+@intrinsic
+def larger(_: Any, left: Any, right: Any) -> Any:
+    """The larger of two numbers, in each lane."""
+    return _LANES(_LANES, _LANES), lambda context, builder, signature, x: _larger(builder, *x)
+
+
+@intrinsic
+def largest(_: Any, lanes: Any) -> Any:
+    """The largest of the lanes."""
+    return types.float64(_LANES), partial(_reduce, _larger)
 
 
 @intrinsic
@@ -121,6 +142,20 @@ def root(_: Any, lanes: Any) -> Any:
         kind = ir.FunctionType(_VECTOR, [_VECTOR])
         sqrt = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f64")
         return builder.call(sqrt, arguments)
+
+    return _LANES(_LANES), generate
+
+
+@intrinsic
+def rough_inverse_root(_: Any, lanes: Any) -> Any:
+    """1/√x of every lane in single precision, which is several times as quick."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        singles = ir.VectorType(ir.FloatType(), WIDTH)
+        kind = ir.FunctionType(singles, [singles])
+        sqrt = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f32")
+        roots = builder.call(sqrt, [builder.fptrunc(arguments[0], singles)])
+        return builder.fpext(builder.fdiv(singles([1.0] * WIDTH), roots), _VECTOR)
 
     return _LANES(_LANES), generate
 

@@ -20,17 +20,19 @@ from .gauss import (
     AT_START,
     DISPLACEMENT,
     NODES,
-    PLACE,
     SLOPE,
     SPEED,
     TERMS,
     UNWEIGHTS,
     WEIGHTS,
     advance,
+    mix,
+    position_at,
 )
-from .integrator import LAST, NOW, Limits, Work, take_step
+from .integrator import Work, take_step
 from .jet import Array
 from .lanes import WIDTH, Lanes, load, splat, store
+from .pace import LAST, NOW, Limits
 from .perturbations import vary
 
 _SETTLED = 2e-11
@@ -66,26 +68,10 @@ class Tangents(NamedTuple):
 
 
 @inlined
-def _mix(table: Array, samples: Array, row: int, k: int) -> Lanes:
-    """Entry k of a table of `gauss`, applied to one row of samples."""
-    even = odd = splat(0.0)
-    for j in range(0, WIDTH, 2):
-        even += splat(table[j, k]) * load(samples, (row, j))
-        odd += splat(table[j + 1, k]) * load(samples, (row, j + 1))
-    return even + odd
-
-
-@inlined
-def _position(state: Array, force: Array, row: int, k: int, h: float) -> Lanes:
-    start = load(state, (0, row)) + splat(h * NODES[0, k]) * load(state, (1, row))
-    return start + splat(h * h) * _mix(PLACE, force, row, k)
-
-
-@inlined
 def _velocities(state: Array, h: float, v: Tangents) -> None:
     for row in range(len(v.q)):
         for k in range(WIDTH):
-            store(v.v, (row, k), load(state, (1, row)) + splat(h) * _mix(SPEED, v.force, row, k))
+            store(v.v, (row, k), load(state, (1, row)) + splat(h) * mix(SPEED, v.force, row, k))
 
 
 @inlined
@@ -118,7 +104,7 @@ def _drive(seed: Array, f: Array, v: Tangents) -> None:
 def _sweep(state: Array, h: float, v: Tangents) -> None:
     for k in range(WIDTH):
         for row in range(len(v.q)):
-            store(v.q, row, _position(state, v.force, row, k, h))
+            store(v.q, row, position_at(state, v.force, row, k, h))
         for s in range(0, len(v.q), 3):
             x, y, z = load(v.drive, (s, k)), load(v.drive, (s + 1, k)), load(v.drive, (s + 2, k))
             for row in range(len(v.q)):
@@ -140,7 +126,7 @@ def _drive_by_small_forces(
     _velocities(state, h, v)
     for row in range(rows):
         for k in range(WIDTH):
-            store(v.drive, (row, k), _position(state, v.force, row, k, h))
+            store(v.drive, (row, k), position_at(state, v.force, row, k, h))
     for lane in range(min(WIDTH, count - WIDTH * block)):
         for row in range(rows):
             for k in range(WIDTH):
@@ -173,7 +159,7 @@ def _set_clock(clock: Array, seed: Array, state: Array, h: float, w: Work, v: Ta
             recoil, change = 0.0, splat(0.0)
             for j in range(clock.shape[1]):
                 row = 3 * j + c
-                moved = splat(clock[POTENTIAL, j]) * _position(state, v.force, row, k, h)
+                moved = splat(clock[POTENTIAL, j]) * position_at(state, v.force, row, k, h)
                 rate += splat(w.f[row, k]) * (
                     splat(w.q[row, k]) * load(seed, (POTENTIAL, j)) - moved
                 )
@@ -185,7 +171,7 @@ def _set_clock(clock: Array, seed: Array, state: Array, h: float, w: Work, v: Ta
         start += splat(AT_START[0, k]) * rate
     store(state, (1, last), start)
     for k in range(WIDTH):
-        store(v.force, (last, k), _mix(SLOPE, v.drive, last, k) * splat(1 / h))
+        store(v.force, (last, k), mix(SLOPE, v.drive, last, k) * splat(1 / h))
 
 
 @inlined
@@ -281,7 +267,7 @@ def integrate_tangents(
                 store(v.outputs, (block, o, 0), start)
                 store(v.outputs, (block, o, 1), rate * splat(h))
                 for k in range(WIDTH):
-                    store(v.outputs, (block, o, k + 2), _mix(DISPLACEMENT, v.drive, 0, k))
+                    store(v.outputs, (block, o, k + 2), mix(DISPLACEMENT, v.drive, 0, k))
             _advance(tangent, v.force, h)
         for i in range(done, reached):
             _read(v.outputs, (t[order[i]] - pace[NOW]) / h, h, blend, order[i], result)
