@@ -7,14 +7,14 @@ another process, and the same for every dynamics.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ...inference.arrays import Array, by_row
 from ...inference.priors import inflation
-from ...timing.cache import Cache, Evaluation
+from ...timing.cache import Cache, Evaluation, evaluate_abreast
 from ...timing.snapshot import Snapshot
 
 
@@ -69,6 +69,10 @@ class Times:
     def evaluate(self, snapshot: Snapshot) -> Evaluation:
         """The planets at these times. An impossible system raises `ImpossibleSystem`."""
         return Cache().evaluate(self.tie(snapshot), self.t, self.observer)
+
+    def evaluate_each(self, snapshots: Sequence[Snapshot]) -> Iterator[Evaluation | None]:
+        """The same of several together, where an impossible system gives None."""
+        return evaluate_abreast(list(map(self.tie, snapshots)), self.t, self.observer)
 
     def delay(self, evaluation: Evaluation) -> Array:
         """What the planets add to each row."""
@@ -129,7 +133,10 @@ class Problem:
 
     def at(self, snapshot: Snapshot) -> Point:
         """The residuals of a snapshot. An impossible one raises `ImpossibleSystem`."""
-        evaluation = self.times.evaluate(snapshot)
+        return self.point(self.times.evaluate(snapshot))
+
+    def point(self, evaluation: Evaluation) -> Point:
+        """The residuals of an evaluation at the `times`."""
         left = self.target - self.times.delay(evaluation)
         return Point(evaluation, self.visible(left) + self.offset)
 

@@ -6,7 +6,7 @@ import re
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from copy import deepcopy
+from copy import copy, deepcopy
 from dataclasses import replace
 from functools import partial, reduce
 from pathlib import Path
@@ -231,7 +231,9 @@ def _weighed(
 def _advance(proposals: Proposals, steps: int, job: tuple[Array, list[int]]) -> Chain:
     """Move some walkers. Each is a chain of its own."""
     start, seeds = job
-    sampler = emcee.EnsembleSampler(*start.shape, proposals.density, moves=proposals.moves())
+    # A copy remembers nothing, as in another process: a delay's last digits depend on its company.
+    density = copy(proposals.density)
+    sampler = emcee.EnsembleSampler(*start.shape, density, moves=proposals.moves(), vectorize=True)
     state = emcee.State(start, random_state=np.random.RandomState(seeds).get_state())
     with np.errstate(invalid="ignore"):  # an impossible start has -inf
         sampler.run_mcmc(state, steps, skip_initial_state_check=True)

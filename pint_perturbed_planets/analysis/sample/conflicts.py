@@ -73,8 +73,9 @@ def _check_masses(density: Density) -> None:
 def check_planets(density: Density, pool: Array) -> None:
     """By a `pool` of soft coordinates from the posterior."""
     if priors := list(density.stated.of_planets.values()):
-        best = density.floor(density.vector(density.fits[0].snapshot)[~density.orbital])[1]
-        floors = map(density.floor, pool)
+        peak = density.vector(density.fits[0].snapshot)[~density.orbital]
+        floors = (density.valley.floors([soft])[0] for soft in (peak, *pool))
+        best = next(floors)[1]
         _check(priors, ((density.stated.values(density.snapshot(x)), y - best) for x, y in floors))
 
 

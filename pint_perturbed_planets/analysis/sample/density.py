@@ -9,7 +9,7 @@ the sizes of the noise.
 from __future__ import annotations
 
 from collections import OrderedDict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -17,7 +17,6 @@ import numpy as np
 
 from ...inference.arrays import Array
 from ...inference.solvers.dense import Marginal
-from ...timing.checks import ImpossibleSystem
 from ...timing.derived import mass_of
 from ...timing.keywords import is_node, is_orbital, is_tilt
 from ...timing.snapshot import DEGREE, Snapshot
@@ -149,70 +148,76 @@ class Density:
             points.append([drawn.get(n, self.best.values[n]) for n in self.soft_names])
         return self.folded(np.array(points))
 
-    def _recall(self, key: tuple[Any, ...], find: Callable[[], Any]) -> Any:
-        if key not in self._memory:
-            self._memory[key] = find()
-            if len(self._memory) > _REMEMBERED:
-                self._memory.popitem(last=False)
-        self._memory.move_to_end(key)
-        return self._memory[key]
-
-    def floor(self, soft: Array) -> tuple[Array, float]:
-        """The parameters on the valley's floor, and the χ² there under the best noise."""
-        return self._recall(("floor", soft.tobytes()), lambda: self.valley.floor(soft))
+    def _recall(
+        self, find: Callable[[list[Array]], Iterable[Any]], points: Iterable[Array]
+    ) -> list[Any]:
+        """What `find` gives at each point. It is asked once, for all that are not remembered."""
+        keys = [((find.__name__, x.tobytes()), x) for x in points]
+        missing = {key: x for key, x in keys if key not in self._memory}
+        self._memory.update(zip(missing, find(list(missing.values())), strict=True))
+        found = [self._memory[key] for key, _ in keys]
+        for key, _ in keys:
+            self._memory.move_to_end(key)
+        while len(self._memory) > _REMEMBERED:
+            self._memory.popitem(last=False)
+        return found
 
     def nearest(self, soft: Array) -> np.ndarray:
         """Which of `fits` is the nearest to each point."""
         gaps = np.abs(soft[..., None, :] - self._peaks[:, ~self.orbital])
         return np.where(self.nodes, np.minimum(gaps, 360 - gaps), gaps).sum(axis=-1).argmin(axis=-1)
 
-    def physical(self, y: Array) -> Array:
+    def _physical(self, y: Array, floor: Array) -> Array:
         """The parameters at a point, followed by the sizes of the noise."""
-        soft, elements, sizes = self.parts(y)
-        x = self.floor(soft)[0].copy()
+        (soft, elements, sizes), x = self.parts(y), floor.copy()
         x[self.orbital] += self.valley.section(soft).root @ elements
         return np.append(x, sizes)
 
     def point(self, values: Array) -> Array:
-        """The reverse of `physical`."""
+        """The point that has these parameters and sizes."""
         x, sizes = np.split(values, [len(self.names)])
         soft = self.folded(x[~self.orbital])
-        gap = (x - self.floor(soft)[0])[self.orbital]
+        gap = (x - self.valley.floors([soft])[0][0])[self.orbital]
         return np.concatenate([soft, np.linalg.solve(self.valley.section(soft).root, gap), sizes])
 
-    def marginal(self, sizes: Array) -> Marginal | None:
-        """The likelihood under noise of these sizes, or None outside their prior."""
-        noise = self.data.noise
-        if not sizes.size:
-            return self.data.marginal
-        if not noise.allows(sizes):
-            return None
-        return self._recall(
-            ("noise", sizes.tobytes()), lambda: self.data.design.marginal(noise.sized(sizes))
-        )
+    def _marginals(self, sizes: list[Array]) -> Iterator[Marginal]:
+        data = self.data
+        for x in sizes:
+            yield data.design.marginal(data.noise.sized(x)) if x.size else data.marginal
 
-    def log_likelihood(self, values: Array) -> float:
-        """Of `physical` values. Under noise that is fixed, it is -χ²/2."""
-        x, sizes = np.split(values, [len(self.names)])
-        if (marginal := self.marginal(sizes)) is None:
-            return -np.inf
-        left = self._recall(("left", x.tobytes()), lambda: self.data.residuals(self.snapshot(x)))
-        return (self.data.marginal.log_det - marginal.deviance(left)) / 2
+    def _residuals(self, xs: list[Array]) -> Iterator[Array | None]:
+        for found in self.data.times.evaluate_each(list(map(self.snapshot, xs))):
+            yield None if found is None else self.data.target - self.data.times.delay(found)
 
-    def __call__(self, y: Array) -> tuple[float, Array]:
-        """The log-posterior, and as emcee's blob the `physical` values followed by the masses."""
-        nothing = -np.inf, np.zeros(len(y) + len(self.weighed))
-        if (prior := self.log_prior(self.parts(y)[0])) == -np.inf:
-            return nothing
-        try:
-            values = self.physical(y)
-            prior += self.log_stated(values[: len(self.names)])
-            prior += float(self.stated.log_density_of_noise(values[len(self.names) :]))
-            density = prior + self.log_likelihood(values) if prior > -np.inf else prior
-        except ImpossibleSystem:
-            return nothing
-        system = self.snapshot(values[: len(self.names)]).system()
-        return density, np.append(values, [mass_of(system, i) for i in self.weighed])
+    def log_likelihoods(self, values: Array) -> Array:
+        """Of rows of parameters and sizes. Under noise that is fixed, each is -χ²/2."""
+        xs, sizes = np.split(values, [len(self.names)], axis=1)
+        found = np.full(len(values), -np.inf)
+        rows = [i for i, x in enumerate(sizes) if not x.size or self.data.noise.allows(x)]
+        marginals = self._recall(self._marginals, sizes[rows])
+        residuals = self._recall(self._residuals, xs[rows])
+        for i, marginal, left in zip(rows, marginals, residuals, strict=True):
+            if left is not None:
+                found[i] = (self.data.marginal.log_det - marginal.deviance(left)) / 2
+        return found
+
+    def __call__(self, points: Array) -> list[tuple[float, Array]]:
+        """Each log-posterior, and as emcee's blob the parameters, the sizes and the masses."""
+        softs, count, size = self.parts(points)[0], len(self.names), points.shape[1]
+        densities = np.array([self.log_prior(soft) for soft in softs])
+        blobs = np.zeros((len(points), size + len(self.weighed)))
+        rows = np.flatnonzero(densities > -np.inf)
+        floors = self._recall(self.valley.floors, softs[rows])
+        for i, (floor, chi2) in zip(rows, floors, strict=True):
+            blobs[i, :size] = values = self._physical(points[i], floor)
+            densities[i] += self.log_stated(values[:count]) if chi2 < np.inf else -np.inf
+            densities[i] += float(self.stated.log_density_of_noise(values[count:]))
+        rows = np.flatnonzero(densities > -np.inf)
+        densities[rows] += self.log_likelihoods(blobs[rows, :size])
+        for i in np.flatnonzero(densities > -np.inf):
+            system = self.snapshot(blobs[i, :count]).system()
+            blobs[i, size:] = [mass_of(system, index) for index in self.weighed]
+        return list(zip(densities, blobs, strict=True))
 
 
 def with_noise_free(data: Pulsar) -> Pulsar:

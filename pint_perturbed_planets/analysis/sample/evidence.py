@@ -43,7 +43,7 @@ def log10_bayes_factor(
 
 
 def _log_posteriors(density: Density, points: Array) -> Array:
-    return np.array([density(point)[0] for point in points])
+    return np.array([found for found, _ in density(points)])
 
 
 def _keplerian(density: Density) -> float:

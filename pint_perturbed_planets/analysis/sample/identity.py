@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...timing.checks import ImpossibleSystem
 from ..bridge.fingerprint import fingerprint as of_inputs
 from ..bridge.timing import Timing
 from ..priors import Prior
@@ -48,11 +47,6 @@ def continues(stored: Stored, target: Target) -> bool:
         return True
     density, last = target.density, stored.chain.log_prob[-1]
     values = (stored.chain.values[-1] - target.epochs)[np.isfinite(last)]
-    try:
-        again = [
-            density.log_likelihood(x) + density.log_prior(density.folded(x[~density.orbital]))
-            for x in values
-        ]
-    except ImpossibleSystem:
-        return False
+    softs = density.folded(values[:, : len(density.names)][:, ~density.orbital])
+    again = density.log_likelihoods(values) + np.array([density.log_prior(x) for x in softs])
     return bool(np.all(np.abs(again - last[np.isfinite(last)]) < _SAME))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
@@ -17,7 +16,6 @@ from ...inference.importance import Random
 from ...inference.mixture import Mixture, effective, tempered
 from ...inference.model import Model
 from ...inference.parallel import Runner
-from ...timing.checks import ImpossibleSystem
 from .angles import Angles, stretched
 from .conflicts import check_noise, check_planets, peaks_of
 from .density import Density
@@ -188,11 +186,11 @@ def _explore_noise(fit: Model, stated: Stated, near: Mixture, random: Random) ->
 def _soft_density(density: Density, points: Array) -> Array:
     """A row for each point: its log-density, and then the parameters on the floor."""
     found = np.full((len(points), 1 + len(density.names)), -np.inf)
-    for row, soft in zip(found, points, strict=True):
-        if (prior := density.log_prior(soft)) > -np.inf:
-            with suppress(ImpossibleSystem):
-                row[1:], chi2 = density.floor(soft)
-                row[0] = prior + density.log_stated(row[1:]) - chi2 / 2
+    priors = np.array([density.log_prior(soft) for soft in points])
+    rows = np.flatnonzero(priors > -np.inf)
+    for i, (x, chi2) in zip(rows, density.valley.floors(list(points[rows])), strict=True):
+        if chi2 < np.inf:
+            found[i] = priors[i] + density.log_stated(x) - chi2 / 2, *x
     return found
 
 

@@ -98,19 +98,31 @@ class Valley:
         """The nearest."""
         return self._sections[int(self._distances(soft).argmin())]
 
-    def floor(self, soft: Array) -> tuple[Array, float]:
-        """The parameters on the floor, and χ² there."""
-        (x, walls, _, slope), orbital = self.section(soft), self._orbital
+    def _guess(self, soft: Array, section: Section) -> Array:
+        x, orbital = np.empty(len(section.x)), self._orbital
         guess = self._floors.at(self._features(soft)) if self._floors else None
         if guess is None:
-            guess = x[orbital] + slope @ np.clip(soft - x[~orbital], -10, 10)
-        x = np.empty(len(x))
+            turn = np.clip(soft - section.x[~orbital], -10, 10)
+            guess = section.x[orbital] + section.slope @ turn
         x[orbital], x[~orbital] = guess, soft
+        return x
+
+    def floors(self, softs: Sequence[Array]) -> list[tuple[Array, float]]:
+        """The parameters on the floor at each, and χ² there: infinite, if no system survives."""
+        sections, problem = list(map(self.section, softs)), self._problem
+        xs, chi2 = list(map(self._guess, softs, sections)), [np.inf] * len(softs)
+        falling = list(range(len(softs)))
         for _ in range(_MOST_STEPS):
-            point = self._problem.at(self._snapshot(x))
-            step = walls.step(point.residuals, 1.0)
-            x[orbital] += step * walls.scales
-            chi2 = float(np.sum((point.residuals - walls.jacobian @ step) ** 2))
-            if point.chi2 - chi2 < _ON_THE_FLOOR or np.abs(step).max(initial=0.0) < 1e-4:
-                break
-        return x, chi2
+            found = problem.times.evaluate_each([self._snapshot(xs[i]) for i in falling])
+            for i, evaluation in zip(tuple(falling), found, strict=True):
+                if evaluation is None:
+                    chi2[i] = np.inf
+                    falling.remove(i)
+                    continue
+                point, walls = problem.point(evaluation), sections[i].walls
+                step = walls.step(point.residuals, 1.0)
+                xs[i][self._orbital] += step * walls.scales
+                chi2[i] = float(np.sum((point.residuals - walls.jacobian @ step) ** 2))
+                if point.chi2 - chi2[i] < _ON_THE_FLOOR or np.abs(step).max(initial=0.0) < 1e-4:
+                    falling.remove(i)
+        return list(zip(xs, chi2, strict=True))
