@@ -88,8 +88,7 @@ def disagreement(model, rng, others=4):
     gives over one error.
     """
     noise, x = model.noise, model.noise.vector()
-    low, high = noise.vector("low"), noise.vector("high")
-    reach = np.array([noise.terms[i].reach() for i, _ in noise.free])
+    low, high, reach = noise.vector("low"), noise.vector("high"), noise.reach()
     root = np.linalg.cholesky(np.linalg.inv(model.derivatives[1] / 2 + np.diag(9 / reach**2)))
     here, values, slopes = dense_deviance(model) - model.deviance, [], []
     for _ in range(others):

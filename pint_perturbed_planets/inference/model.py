@@ -141,8 +141,8 @@ class Model:
 
     def covariance(self) -> Array:
         """That of the free values. One that the data do not see has a huge variance."""
-        hessian = self.derivatives[1]
-        return 2 * np.linalg.inv(hessian + np.diag(1e-9 * np.diag(hessian) + 1e-12))
+        hessian, least = self.derivatives[1], 1e-12 / self.noise.reach() ** 2
+        return 2 * np.linalg.inv(hessian + np.diag(1e-9 * np.diag(hessian) + least))
 
     def errors_of_sizes(self, most: float = np.inf) -> Array:
         """How far one standard deviation up takes each free size, with values moved by `most`."""

@@ -46,8 +46,8 @@ def _descend(model: Model, low: Array, high: Array) -> Model | None:
     There is none if it promises too little, which is the test of convergence.
     """
     noise, (gradient, hessian) = model.noise, model.derivatives
-    x, reach = noise.vector(), np.array([noise.terms[i].reach() for i, _ in noise.free])
-    brake, damping = np.abs(gradient) / reach + 1e-6 * hessian.diagonal() + 1e-9, _LEAST_DAMPING
+    x, reach, damping = noise.vector(), noise.reach(), _LEAST_DAMPING
+    brake = np.abs(gradient) / reach + 1e-6 * hessian.diagonal() + 1e-9 / reach**2
 
     def trial(step: Array) -> Model:
         return model.under(noise.at(np.minimum(np.maximum(x + step, low), high)))

@@ -1,10 +1,13 @@
 """The Kalman filter, against dense matrices of a spectrum that is summed on a fine grid."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize
 
 from pint_perturbed_planets.inference import optimiser
+from pint_perturbed_planets.inference.noise.equad import Equad
 from pint_perturbed_planets.inference.optimiser import fit_noise
 from tests import arrays
 
@@ -58,3 +61,12 @@ def test_a_fit_that_stops_at_its_cap_says_so(monkeypatch):
     monkeypatch.setattr(optimiser, "_MOST_STEPS", 1)
     with pytest.warns(UserWarning, match="fit of the noise"):
         fit_noise(model.under(model.noise.with_each(lambda term: term.scaled(30))))
+
+
+@pytest.mark.parametrize("factor", [1e2, 1e4, 1e6])
+def test_a_variance_comes_down_from_any_height(factor):
+    """White noise holds all the misfit until red noise is fitted, and must then give it up."""
+    best = fit_noise(arrays.random_model(0))
+    swollen = best.noise.with_each(lambda x: x.at([factor**2]) if isinstance(x, Equad) else x)
+    held = replace(swollen, held=frozenset(i for i, _ in swollen.free if i != 1))
+    assert fit_noise(best.under(held)).deviance == pytest.approx(best.deviance, abs=0.1)

@@ -193,6 +193,10 @@ class Noise:
         used = [term.price for term in optional if term.in_use]
         return sum(used) + 2 * log(len(optional)) if used else 0.0
 
+    def reach(self) -> Array:
+        """That of each free value. It is the unit in which a step is large or small."""
+        return np.array([self.terms[i].reach() for i, _ in self.free])
+
     def having(self, index: int, term: Term) -> Noise:
         """The model with one term replaced."""
         terms = (*self.terms[:index], term, *self.terms[index + 1 :])
