@@ -77,7 +77,10 @@ def _iterate(timing: Timing, data: Pulsar, fit: OrbitFit, roughly: bool) -> tupl
         before, expected = data.chi2(fit.snapshot), fit.chi2
         if (promise := before - expected - cost) < _STILL + 1e-7 * expected:
             timing.notes += _at_limits(stopped, roughly, timing.notes)
-            return _after_the_last(timing, data, step, before if renews else None), fit
+            if renews:
+                return _after_the_last(timing, data, step, before), fit
+            move(timing.model, data.names, step)
+            return data.after(step), fit
         enough = expected + cost + (_SIGNIFICANT if roughly else _STILL)
         data, whole = _downhill(timing, data, step, before, enough)
         start, reached = timing.start, data.chi2(timing.snapshot)
@@ -99,15 +102,13 @@ def _iterate(timing: Timing, data: Pulsar, fit: OrbitFit, roughly: bool) -> tupl
     )
 
 
-def _after_the_last(timing: Timing, data: Pulsar, step: Array, before: float | None) -> Pulsar:
+def _after_the_last(timing: Timing, data: Pulsar, step: Array, before: float) -> Pulsar:
     """After a step that promises next to nothing, unless it raises χ² from what it was `before`.
 
     Along a curved valley, even a tenth of an error can lead far up the side.
     """
     start = _values(timing, data)
-    if before is None:
-        move(timing.model, data.names, step)
-    elif _trial(timing, data, step)[1] > before + _CRAWLING:
+    if _trial(timing, data, step)[1] > before + _CRAWLING:
         _restore(timing, start)
         return data
     return data.after(step)

@@ -11,7 +11,7 @@ from pint.models.timing_model import TimingModel
 
 from ...inference.arrays import Array
 from ...timing.host import binary_of, period_of
-from ..core.pulsar import Pulsar, is_parameter
+from ..core.pulsar import NUISANCE, Pulsar, is_parameter
 
 #: The ranges outside which PINT cannot time a model, or cannot read it again.
 _RANGES = {
@@ -28,8 +28,8 @@ _SLOWEST = 3.0
 #: A step goes at most this share of the way to the end of a range, or as far away from it.
 _NEAREST = 0.75
 #: The delay is far from linear in these, even within their errors. In an orbit that is nearly
-#: a circle, PB makes up for OMDOT only to first order.
-_CURVED = re.compile(r"SINI|STIGMA|H4|SHAPMAX|KIN|KOM|MTOT|OMDOT|GL(TD|EP)_\d+")
+#: a circle, PB makes up for OMDOT, or for the nuisance in its place, only to first order.
+_CURVED = re.compile(rf"SINI|STIGMA|H4|SHAPMAX|KIN|KOM|MTOT|OMDOT|{NUISANCE}.* OM|GL(TD|EP)_\d+")
 #: These move together, along straight lines in e sin ω, e cos ω and the time of the node.
 _SHAPE = ("ECC", "OM", "T0")
 
