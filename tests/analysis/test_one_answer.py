@@ -100,3 +100,16 @@ def test_b1257_weighs_the_same_with_its_dm_free_and_its_noise_spoilt():
         assert abs(a.mass.value - b.mass.value) < 0.1 * abs(a.mass_68 - a.mass.value).min()
     best = first.as_dict()["noise_models"][0]
     assert best["planets"][0]["mass_mearth"] == first.coplanar.planets[0].mass.value.value
+
+
+@pytest.mark.parametrize("name", ["jodrell/B1821-19", "jodrell/J1812-1910", "utmost/J1022+1001"])
+def test_a_real_pulsars_written_files_give_its_noise_again(name, tmp_path):
+    """One has vast red noise, one has outliers, and one a nearly circular binary."""
+    first = planets.search(*archives.load(name))
+    noise = first.report.noise
+    (tmp_path / "a.tim").write_text(tim_text(noise.toas, [x.row for x in noise.outliers]))
+    model = first.fitter.model
+    second = planets.search(model, planets.read_tim(tmp_path / "a.tim", model))
+    assert keywords(second.report) == keywords(first.report)
+    assert second.report.chi2 == pytest.approx(first.report.chi2, abs=2)
+    assert [x.verdict for x in first.steps] == ["not significant"]

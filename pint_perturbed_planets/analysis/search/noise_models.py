@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -25,7 +26,7 @@ def with_best_noise(
     """The findings under the best of the rivals, and all of those. With no orbit it has none."""
     if found.data.mode != "auto":
         return found, (NoiseModel("the par file's", 0.0, (), _chances(found, request, scan)),)
-    chosen = found.data.model_of(found.fit)
+    chosen = min(_choices(found), key=lambda x: x.objective)
     best, *others = rivals_of(chosen) if found.fit.snapshot.indices else [chosen]
 
     def account(rival: Model) -> NoiseModel:
@@ -37,6 +38,18 @@ def with_best_noise(
 
     accounts = tuple(map(account, (best, *others)))
     return found.having(found.data.under(best.noise), found.fit), accounts
+
+
+def _choices(found: Findings) -> Iterator[Model]:
+    """The search's noise, and the one that is chosen afresh beside all that it has found.
+
+    Outliers, events and signals steer the first fits, and may leave the noise in a worse optimum.
+    """
+    data = found.data
+    yield (own := data.model_of(found.fit))
+    if data.events or len(found.steps) > 1 or np.any(data.noise.kept != data.offered.kept):
+        afresh = data.under(replace(data.offered, kept=data.noise.kept))
+        yield own.under(afresh.select_noise(found.fit, outliers=False).noise)
 
 
 def _chances(found: Findings, request: Request, scan: Scan) -> dict[int, float]:
