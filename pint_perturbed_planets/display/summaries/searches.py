@@ -12,7 +12,7 @@ import astropy.units as u
 from ...analysis.confirm import Confirmation
 from ...analysis.search.result import Candidate, Limits, Search, interpolated
 from ...timing.derived import PlanetProperties
-from ..quantities import chance_text, limit_text, mass_text, short
+from ..quantities import chance_text, limit_text, mass_text, mass_unit, short
 from .events import events_sentence, events_sheet
 from .fits import noise_sheet, of_a_fit, sets_sheet
 from .sheets import Sheet, Summary, listing, summary_of
@@ -39,20 +39,21 @@ def limits_at(limits: Mapping[str, Any], key: str) -> Mapping[int, float]:
 
 
 def limits_sheets(limits: Limits) -> Iterator[Sheet]:
-    """Each kind of limit at those periods."""
+    """Each kind of limit at those periods, with its masses in one unit."""
     found = limits.as_dict()
     for prefix, title in (("", DETECTION), ("excluded_", EXCLUSION)):
         if f"{prefix}amplitude_us" in found:
             amplitudes, masses = (
                 limits_at(found, prefix + key) for key in ("amplitude_us", "minimum_mass_mearth")
             )
-            rows = [(p, short(x), mass_limit_text(masses[p])) for p, x in amplitudes.items()]
+            unit = mass_unit(min(masses.values(), default=0.0) * u.M_earth)
+            rows = [(p, short(x), mass_limit_text(masses[p], unit)) for p, x in amplitudes.items()]
             yield Sheet.of(title, ("period (d)", "A1 (µs)", "minimum mass"), rows)
 
 
-def mass_limit_text(earths: float) -> str:
+def mass_limit_text(earths: float, unit: u.Unit | None = None) -> str:
     """A limit on a minimum mass, or a word where there is none."""
-    return limit_text(earths * u.M_earth).removeprefix("< ") if isfinite(earths) else "none"
+    return limit_text(earths * u.M_earth, unit).removeprefix("< ") if isfinite(earths) else "none"
 
 
 def _periods(planets: Sequence[Candidate | PlanetProperties]) -> str:
