@@ -21,7 +21,7 @@ from reference import noise
 from . import archives, systems
 
 _NOISE = ("TN", "RN", "EFAC", "EQUAD", "ECORR", "T2E", "TRACK", "START", "FINISH", "GL", "WAVE")
-_OF_A_BINARY = ("M2", "SINI", "H3", "STIG", "FB", "GAMMA")
+_OF_A_BINARY = ("M2", "MTOT", "SINI", "H3", "STIG", "FB", "GAMMA")
 
 
 def delayed(toas, seconds):
