@@ -11,6 +11,7 @@ from tempfile import TemporaryDirectory
 import astropy.units as u
 import numpy as np
 from astropy.time import TimeDelta
+from pint.models.parameter import maskParameter
 
 import pint_perturbed_planets as planets
 from pint_perturbed_planets.files.tim_writing import tim_text
@@ -43,12 +44,15 @@ def _published_noise(name: str) -> Iterator[Row]:
     bare = systems.load(noisy.without_noise(systems.shared(f"nanograv/{name}.par")))
     report = planets.report(fitter := planets.fit(bare, toas, noise="auto"))
     published = json.loads(systems.shared(f"nanograv/{name}.noise.json").read_text())
-    pulls = []
+    pulls, others = [], []
     for p in (fitter.model[n] for n in fitter.model.get_params_of_component_type("NoiseComponent")):
         if not getattr(p, "uncertainty_value", None):
             continue
         if keyword := {"TNREDAMP": "log10_A", "TNREDGAM": "gamma"}.get(p.name):
             true = published[f"{name}_{keyword}"]
+        elif not isinstance(p, maskParameter):  # a spectrum that the published model lacks
+            others.append(p.name)
+            continue
         elif p.origin_name == "EFAC":
             true = published[f"{name}_{p.key_value[0]}_efac"]
         else:
@@ -58,7 +62,7 @@ def _published_noise(name: str) -> Iterator[Row]:
     said = (
         f"{len(pulls)} values, at worst {max(pulls):.1f} errors from the published; "
         f"reduced χ² {reduced:.2f}"
-    )
+    ) + f"; also {', '.join(others)}" * bool(others)
     met = case.verdict(max(pulls) < 3 and abs(reduced - 1) < 0.1)
     yield f"{name}: `fit --noise auto`, noise lines removed", said, f"3; 1 ± 0.1: {met}", "", ""
 
