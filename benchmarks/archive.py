@@ -117,7 +117,7 @@ def surveyed() -> dict[str, Answer]:
     found = {}
     with _Timed(trials.jobs) as pool:
         for name in archives.NAMES:
-            store = trials.store / f"{name}-survey"
+            store = trials.store and trials.store / f"{name}-survey"
             options = {"store": store, "ephem": archives.EPHEM, "executor": pool, "progress": True}
             for x in planets.survey(archives.folder(name), **options).pulsars:
                 if x.par and x.tim:

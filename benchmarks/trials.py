@@ -18,7 +18,7 @@ most: int | None = None
 #: The first seed. The figures in the manual are from seeds that drove no change.
 first_seed = 2000
 #: The folder in which each result is saved, so that a run can be stopped and resumed.
-store = Path(__file__).with_name("results")
+store: Path | None = None
 jobs = os.cpu_count()
 _done: dict[str, dict[Any, Any]] = {}
 
@@ -37,7 +37,7 @@ def over(task: Callable[..., Any], items: Sequence[Any], *arguments: Any) -> lis
     """``task(*arguments, item)`` for each item. A result must be fit for JSON."""
     items, name = items[:most], task.__name__.strip("_")
     label = "-".join([task.__module__.rpartition(".")[2], name, *map(str, arguments)])
-    path = store / f"{label.replace('/', '-')}.jsonl"
+    path = store / f"{label.replace('/', '-')}.jsonl" if store else Path(os.devnull)
     done = _done.setdefault(label, {})
     if path.exists() and not done:
         done.update(map(json.loads, path.read_text().splitlines()))
