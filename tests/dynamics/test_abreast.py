@@ -32,8 +32,8 @@ def walkers(dynamics, seed, count, **settings):
     return models
 
 
-def together(models, t=T):
-    found = evaluate_abreast([take(component_of(model)) for model in models], t)
+def together(models):
+    found = evaluate_abreast([take(component_of(model)) for model in models], T)
     return [x and x.arrivals.delay for x in found]
 
 
