@@ -4,39 +4,25 @@ from __future__ import annotations
 
 import sys
 from argparse import ArgumentParser
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from hashlib import sha256
 from importlib import import_module
-from itertools import chain
 from pathlib import Path
 from time import perf_counter
 
-from . import trials
+from . import archive, trials
 
 _ROOT = Path(__file__).parents[1]
 _MEASUREMENTS = ("speed", "peers", "scaling", "jobs", "accuracy", "real")
+#: These need the machine to themselves too.
+_TIMED = ("solver", "surveying")
+#: With the longest first, so that two streams of them end together.
 _TRIALS = (
-    "solver",
-    "costs",
-    "known",
-    "reading",
-    "dialect",
-    "mending",
-    "calibration",
-    "weighing",
-    "searching",
-    "counting",
-    "limits",
-    "quoting",
-    "events",
-    "joining",
-    "companions",
-    "vetting",
-    "pulls",
-    "sampling",
-    "surveying",
-    "outlooks",
-)
+    "calibration", "limits", "searching", "companions", "sampling", "weighing", "reading",
+    "joining", "pulls", "mending", "events", "vetting", "quoting", "known", "counting", "costs",
+    "dialect", "outlooks",
+)  # fmt: skip
 
 
 def _own_store(seed: int) -> Path:
@@ -47,47 +33,59 @@ def _own_store(seed: int) -> Path:
     return _ROOT / "benchmarks" / "results" / f"{digest}-{seed}"
 
 
-def _table(name: str, rows: Iterator[Sequence[str]], store: Path) -> Iterator[str]:
-    """The lines of one benchmark. A whole table is saved, and is not measured again."""
-    if (path := store / f"{name}-table.md").exists() and not trials.most:
-        yield from path.read_text(encoding="utf-8").splitlines()
-        return
-    lines = []
-    header = next(rows)
-    for row in chain([header, ["---"] * len(header)], rows):
-        lines.append("| " + " | ".join(row) + " |")
-        yield lines[-1]
+def _table(name: str, jobs: int) -> tuple[str, str]:
+    """One benchmark, after its name. A whole table is saved, and is not measured again."""
+    if (path := trials.store / f"{name}-table.md").exists() and not trials.most:
+        return name, path.read_text(encoding="utf-8")
+    trials.jobs = jobs
+    header, *rows = import_module(f".{name}", __package__).rows()
+    table = "".join(f"| {' | '.join(row)} |\n" for row in (header, ["---"] * len(header), *rows))
     if not trials.most:
-        path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+        path.write_text(table, encoding="utf-8")
+    return name, table
+
+
+def _every_table(jobs: int) -> Iterator[tuple[str, str]]:
+    """The trials run two at a time, since some of each one's sets would leave a core idle."""
+    yield from (_table(name, jobs) for name in (*_MEASUREMENTS, *_TIMED))
+    trials.jobs, streams = jobs, min(jobs, 2)
+    archive.surveyed()  # which several of them read
+    with ProcessPoolExecutor(streams) as pool:
+        futures = [pool.submit(_table, name, jobs // streams) for name in _TRIALS]
+        for future in as_completed(futures):
+            yield from () if future.exception() else [future.result()]
+    for future in futures:
+        future.result()
 
 
 def main() -> int:
     """Run them."""
     parser = ArgumentParser(prog="./run bench", description=__doc__)
-    listed = f"any of {', '.join(_MEASUREMENTS)} (the default), or {', '.join(_TRIALS)}, or all"
+    others = (*_TIMED, *_TRIALS)
+    listed = f"any of {', '.join(_MEASUREMENTS)} (the default), or {', '.join(others)}, or all"
     parser.add_argument("names", nargs="*", default=_MEASUREMENTS, help=listed)
     parser.add_argument("--sets", type=int, help="the most sets for each trial")
     parser.add_argument("--keep", type=Path, help="another folder for results, to resume from")
     parser.add_argument("--seed", type=int, default=trials.first_seed, help="the first seed")
     parser.add_argument("--jobs", type=int, default=trials.jobs, help="processes")
     arguments = parser.parse_args()
-    if unknown := set(arguments.names) - {*_MEASUREMENTS, *_TRIALS, "all"}:
+    names, jobs = arguments.names, arguments.jobs
+    if unknown := set(names) - {*_MEASUREMENTS, *others, "all"}:
         parser.error(f"there is no benchmark {unknown.pop()}")
-    names = (*_MEASUREMENTS, *_TRIALS) if "all" in arguments.names else arguments.names
-    trials.most, trials.first_seed, trials.jobs = arguments.sets, arguments.seed, arguments.jobs
+    trials.most, trials.first_seed = arguments.sets, arguments.seed
     trials.store = store = arguments.keep or _own_store(arguments.seed)
     store.mkdir(parents=True, exist_ok=True)
     print(f"Results are kept in {store}. Remove it to measure again.", file=sys.stderr)
-    modules = {name: import_module(f".{name}", __package__) for name in names}
     trials.work_offline()
+    tables, count = (_table(name, jobs) for name in names), len(names)
+    if "all" in names:
+        tables, count = _every_table(jobs), len(_MEASUREMENTS) + len(others)
     missed, started = False, perf_counter()
-    for number, name in enumerate(names, start=1):
-        print(f"\n## {name}\n")
-        for line in _table(name, modules[name].rows(), store):
-            print(line, flush=True)
-            missed |= "MISSED" in line
+    for number, (name, table) in enumerate(tables, start=1):
+        print(f"\n## {name}\n\n{table}", end="", flush=True)
+        missed |= "MISSED" in table
         minutes = (perf_counter() - started) / 60
-        print(f"{name} is done: {number} of {len(names)}, in {minutes:.0f} min", file=sys.stderr)
+        print(f"{name} is done: {number} of {count}, in {minutes:.0f} min", file=sys.stderr)
     return int(missed)
 
 

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 import pint_perturbed_planets as planets
+from pint_perturbed_planets.analysis.bridge.timing import Timing
+from pint_perturbed_planets.timing.derived import mass_of
 from tests import noisy, systems
 
 from . import case, trials
@@ -16,6 +18,14 @@ def _pulls(kind: str, seed: int) -> list[float]:
     truth = systems.fittable("NBODY")
     toas = noisy.toas(truth, seed, **noisy.KINDS[kind])
     return systems.pulls(planets.report(planets.fit(truth, toas, noise="auto")), truth)
+
+
+def _least_squares(seed: int) -> list[float]:
+    """As many epochs as ``ECORR`` has, and as noisy, but with white noise that is known."""
+    truth = systems.fittable("NBODY")
+    timing = Timing.of(truth, noisy.toas(truth, seed, 100, error=1.58))
+    system = timing.pulsar("par").fit_noise_and_orbits(timing.start)[1].snapshot.system()
+    return [mass_of(system, i) - x.value for i, x in enumerate(systems.masses(truth), start=2)]
 
 
 def _clean(seed: int) -> tuple[bool, float]:
@@ -55,6 +65,10 @@ def rows() -> Iterator[tuple[str, ...]]:
         met = case.verdict(abs(mean) <= 0.3 and 0.8 <= spread <= 1.25)
         said = f"mean {mean:+.2f}, spread {spread:.2f}, worst {np.abs(pulls).max():.1f}"
         yield kind, str(len(pulls)), said, f"±0.3, 0.8 to 1.25: {met}"
+
+    misses = np.array(trials.each(_least_squares, 100))
+    said = f"the mean is {np.mean(misses.mean(axis=0) / misses.std(axis=0)):+.2f} of the spread"
+    yield "ECORR's epochs, by least squares with known noise", str(len(misses)), said, ""
 
     plain, growth = np.array(trials.each(_clean, 100)).T
     met = case.verdict(plain.mean() >= 0.9 and growth.mean() <= 1.1)

@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from pint.exceptions import ConvergenceFailure
 
 import pint_perturbed_planets as planets
 from pint_perturbed_planets.analysis.bridge.timing import Timing
@@ -18,7 +17,7 @@ from pint_perturbed_planets.analysis.search.limits import limits_of
 from pint_perturbed_planets.inference.noise.selection import fit_all_terms
 from tests import archives, realistic, sudden
 
-from . import archive, case, searching, trials
+from . import archive, case, searching, trials, vetting
 
 Row = tuple[str, ...]
 
@@ -82,20 +81,12 @@ def _kinds() -> Iterator[Row]:
         yield f"{kind}: limits, over those without it", str(len(ratios)), said, f"20%: {met}"
 
 
-def _switching(seed: int) -> list[str]:
-    try:
-        start = realistic.start_of(*realistic.switching(seed), max_planets=1)
-        return [x.kind.name for x in detect(start.known, start.request)[0].data.events]
-    except ConvergenceFailure:
-        return []
-
-
 def _none() -> Iterator[Row]:
     sets = [x for x in trials.each(searching.noise_alone, 1000) if x]
     yield case.share(
         "Gaussian noise and outliers give an event", [x["events"] > 0 for x in sets], 0, 0.01
     )
-    sets = trials.each(_switching, 100)
+    sets = [x["events"] for x in trials.each(vetting.switching, 200)]
     said = f"{sum(map(bool, sets))} give events: {dict(Counter(x for own in sets for x in own))}"
     yield "A spin-down that switches", str(len(sets)), said, ""
 

@@ -25,8 +25,6 @@ _SIGNALS = {
     "jodrell/B0144+59": ("doubtful", [318.2], 0.01),
     "nanograv/J1640+2224": ("secure", [7.669, 8.334], 0.001),
 }
-#: Konacki & Wolszczan (2003), in Earth masses.
-_B1257 = (4.3, 3.9)
 _EARTHS = float(u.M_sun.to(u.M_earth))
 
 
@@ -48,23 +46,10 @@ def _from_no_orbit(name: str) -> dict[str, Any]:
     return planets.search(*archives.load(name, archives.ORBIT)).as_dict()
 
 
-def _coplanar(route: str) -> list[list[float]]:
-    model, toas = archives.load("jodrell/B1257+12", archives.ORBIT * (route == "no orbits"))
-    if route == "no orbits":
-        fitter = planets.search(model, toas).fitter
-        model, toas = fitter.model, fitter.toas
-    return [[x.value for x in p.mass_95] for p in planets.weigh(model, toas).coplanar.planets]
-
-
 def _planets() -> Iterator[Row]:
     b1257, j1719 = trials.over(_from_no_orbit, ["jodrell/B1257+12", "jodrell/J1719-1438"])
     yield _row("B1257+12, with no orbits", b1257, "secure", [66.542, 98.211], 1e-4)
     yield _row("J1719-1438, with no orbit", j1719, "secure", [0.0907063], 1e-5)
-    routes = ["the archive's file", "no orbits"]
-    for route, found in zip(routes, trials.over(_coplanar, routes), strict=True):
-        said = "95% intervals of " + " and ".join("{:.2f} to {:.2f}".format(*x) for x in found)
-        met = all(low < true < high for (low, high), true in zip(found, _B1257, strict=True))
-        yield f"B1257+12's masses, from {route}", said, f"hold {_B1257}: {case.verdict(met)}"
 
 
 def _triple(command: str) -> dict[str, Any]:

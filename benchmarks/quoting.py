@@ -28,6 +28,8 @@ from . import archive, case, limits, trials
 Row = tuple[str, ...]
 
 _ROUTES = ("the archive's file", "no orbits", "DM free")
+#: Konacki & Wolszczan (2003), in Earth masses.
+_B1257 = (4.3, 3.9)
 _REPEATS = 200
 #: The most lines of TOAs, as for the limits.
 _LARGEST = 2100
@@ -40,7 +42,7 @@ def _written(fitter: Any, summary: Any, edit: Any = str) -> tuple[Any, Any]:
 
 
 def _masses(route: str) -> list[list[list[float]]]:
-    """Each coplanar mass with the nearer end of its interval, and again from the written files."""
+    """Each coplanar mass with its error and its 95% interval, and again from the written files."""
     model, toas = archives.load("jodrell/B1257+12", archives.ORBIT * (route == "no orbits"))
     model.DM.frozen = route != "DM free"
     if route == "no orbits":
@@ -50,19 +52,23 @@ def _masses(route: str) -> list[list[list[float]]]:
     second = planets.weigh(*_written(first.quoted_fitter, first.report.noise))
     return [
         [
-            [p.mass.value.value, abs(p.mass_68 - p.mass.value).min().value]
+            [p.mass.value.value, abs(p.mass_68 - p.mass.value).min().value, *p.mass_95.value]
             for p in x.coplanar.planets
         ]
         for x in (first, second)
     ]
 
 
-def _routes() -> Row:
-    masses, errors = np.reshape(trials.over(_masses, _ROUTES), (-1, 2, 2)).T
+def _routes() -> Iterator[Row]:
+    masses, errors, *ends = np.reshape(trials.over(_masses, _ROUTES), (-1, 2, 4)).T
     spread = float(np.max(np.ptp(masses, axis=1) / errors.min(axis=1)))
     said = "{:.2f} and {:.2f} M⊕".format(*masses[:, 0]) + f"; they differ by {spread:.3f} errors"
     label = "B1257+12 by each route, and from each one's written files"
-    return label, str(masses.shape[1]), said, f"0.1: {case.verdict(spread < 0.1)}"
+    yield label, str(masses.shape[1]), said, f"0.1: {case.verdict(spread < 0.1)}"
+    low, high = ends[0].max(axis=1), ends[1].min(axis=1)
+    said = " and ".join(f"{a:.2f} to {b:.2f}" for a, b in zip(low, high, strict=True))
+    met = case.verdict(bool(np.all((low < _B1257) & (high > _B1257))))
+    yield "What all their 95% intervals hold", str(masses.shape[1]), said, f"{_B1257}: {met}"
 
 
 def _spoilt(par: str) -> str:
@@ -171,5 +177,5 @@ def rows() -> Iterator[Row]:
     """A row for each target."""
     yield "trial", "sets", "result", "target"
     yield from _forecasts()
-    yield _routes()
+    yield from _routes()
     yield from _searches()

@@ -6,7 +6,7 @@ import json
 import os
 import warnings
 from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, as_completed
 from pathlib import Path
 from sys import stderr
 from typing import Any
@@ -23,7 +23,7 @@ most: int | None = None
 first_seed = 2000
 #: The folder in which each result is saved, so that a run can be stopped and resumed.
 store: Path | None = None
-jobs = os.cpu_count()
+jobs = os.cpu_count() or 1
 _done: dict[str, dict[Any, Any]] = {}
 
 
@@ -55,7 +55,8 @@ def over(task: Callable[..., Any], items: Sequence[Any], *arguments: Any) -> lis
         done.update(map(json.loads, path.read_text().splitlines()))
     if not (waiting := [item for item in items if item not in done]):
         return [done[item] for item in items]
-    with ProcessPoolExecutor(jobs) as pool, path.open("a") as file:
+    kind = ProcessPoolExecutor if jobs > 1 else ThreadPoolExecutor  # which keeps what it has loaded
+    with kind(jobs) as pool, path.open("a") as file:
         futures = {pool.submit(task, *arguments, item): item for item in waiting}
         pace = {"initial": len(items) - len(waiting), "mininterval": 1 if stderr.isatty() else 30}
         for future in tqdm(as_completed(futures), label, len(items), **pace):

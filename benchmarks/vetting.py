@@ -13,9 +13,11 @@ from pint.exceptions import ConvergenceFailure
 from pint.fitter import Fitter
 
 import pint_perturbed_planets as planets
+from pint_perturbed_planets.analysis.search.hypotheses.confined import name_of
 from pint_perturbed_planets.files.par_writing import par_text
 from pint_perturbed_planets.files.tempo2_writing import tempo2_par
 from pint_perturbed_planets.files.tim_writing import tim_text
+from pint_perturbed_planets.timing.sinusoids import DISPERSIVE
 from reference import tempo2
 from tests import archives, realistic, systems
 
@@ -33,12 +35,14 @@ _BOTH = ("nanograv/J1640+2224", "epta/J1640+2224")
 Row = tuple[str, ...]
 
 
-def _switching(seed: int) -> list[str]:
+def switching(seed: int) -> dict[str, list[str]]:
+    """What a search makes of a spin-down that has two states."""
     try:
         found = planets.search(*realistic.switching(seed), max_planets=2)
     except ConvergenceFailure:
-        return ["refused"]
-    return [c.verdict for c in found.candidates] or [found.steps[0].verdict]
+        return {"verdicts": ["refused"], "events": []}
+    verdicts = [c.verdict for c in found.candidates] or [found.steps[0].verdict]
+    return {"verdicts": verdicts, "events": [x.kind for x in found.events]}
 
 
 def _planet_added(name: str) -> dict[str, Any]:
@@ -54,6 +58,7 @@ def _planet_added(name: str) -> dict[str, Any]:
     result = {"period": period, "step": found.steps[0].verdict}
     for candidate in found.candidates:
         result |= {"doubts": candidate.doubts, "modulation": candidate.spin_down_modulation}
+        result["notes"] = candidate.notes
     return result
 
 
@@ -111,7 +116,7 @@ def _archives() -> Iterator[Row]:
 
 
 def _simulated() -> Iterator[Row]:
-    sets = trials.each(_switching, 200)
+    sets = [x["verdicts"] for x in trials.each(switching, 200)]
     met = case.verdict(not any("secure" in found for found in sets))
     said = ", ".join(f"{n} {x}" for x, n in Counter(found[0] for found in sets).most_common())
     yield "A spin-down that switches", str(len(sets)), said, f"none secure: {met}"
@@ -122,7 +127,10 @@ def _simulated() -> Iterator[Row]:
     clear = [x for x in kept if (x["modulation"] or 2) > 1 and "year" not in x["doubts"]]
     secure = sum(not x["doubts"] for x in clear)
     label, met = "Those with a modulation over 1", case.verdict(secure >= 0.9 * len(clear))
-    yield label, str(len(clear)), f"{secure} secure", f"90%: {met}"
+    doubts = Counter(doubt for x in clear for doubt in x["doubts"])
+    blind = sum(any(name_of(DISPERSIVE) in note for note in x["notes"]) for x in clear)
+    said = f"{secure} secure; {dict(doubts)}; the TOAs cannot tell {blind} from a change of DM"
+    yield label, str(len(clear)), said, f"90%: {met}"
 
 
 def _confirmations() -> Iterator[Row]:

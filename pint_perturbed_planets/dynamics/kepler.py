@@ -13,7 +13,8 @@ from .kernels.jet import Array, Jet, Real, chain, value
 from .kernels.trigonometry import arctan2, sincos
 from .system import DAY
 
-_SETTLED = 1e-8
+#: A step so short leaves only its cube.
+_SETTLED = 4e-6
 
 
 @inlined
@@ -25,10 +26,13 @@ def _guess(lam: float, h: float, k: float) -> float:
 
 @inlined
 def _improve(lam: float, h: float, k: float, p: float) -> tuple[float, float, float]:
-    """One of Newton's steps for p = F - λ, with sin F and cos F after it."""
+    """One of Newton's steps for p = F - λ, with sin F and cos F to second order in it."""
     sine, cosine = sincos(lam + p)
-    step = (k * sine - h * cosine - p) / (1 - k * cosine - h * sine)
-    return step, sine + step * cosine, cosine - step * sine
+    across, slope = k * sine - h * cosine, 1 / (1 - k * cosine - h * sine)
+    step = (across - p) * slope
+    half = 0.5 * step * step
+    turn = step - half * across * slope
+    return step, sine + (turn * cosine - half * sine), cosine - (turn * sine + half * cosine)
 
 
 @kernel
@@ -77,23 +81,19 @@ def eccentric_longitude(lam: Real, h: Real, k: Real) -> tuple[Real, Real]:
 
 
 @inlined
-def _beta(h: Real, k: Real) -> Real:
-    return 1 / (1 + np.sqrt(1 - h * h - k * k))
-
-
-@inlined
 def height(sin_f: Real, cos_f: Real, h: Real, k: Real) -> tuple[Real, Real]:
     """y/a = (r/a) sin(ω + f), and its derivative with respect to λ."""
     p, q = k * sin_f - h * cos_f, k * cos_f + h * sin_f
-    shear = _beta(h, k) * k
+    shear = k / (1 + np.sqrt(1 - h * h - k * k))
     return sin_f - h - shear * p, (cos_f - shear * q) / (1 - q)
 
 
 @kernel
-def heights(
-    t: Array, longitude: float, n: float, x: float, h: float, k: float, work: Array
-) -> None:
-    """x times `height` and its rate per second, at times `t`, in the last two of six rows."""
+def delays(t: Array, longitude: float, n: float, x: float, h: float, k: float, work: Array) -> None:
+    """In the last three of six rows: d (1 - v), where d is x times `height`, then d, then v.
+
+    v is the rate of d per second.
+    """
     lam, hs, ks, p, sin_f, cos_f = work[0], work[1], work[2], work[3], work[4], work[5]
     for i in range(len(t)):
         lam[i], hs[i], ks[i] = longitude + n * t[i], h, k
@@ -101,6 +101,7 @@ def heights(
     for i in range(len(t)):
         y, slope = height(sin_f[i], cos_f[i], h, k)
         sin_f[i], cos_f[i] = x * y, x * n / DAY * slope
+        p[i] = sin_f[i] * (1 - cos_f[i])
 
 
 def plane_state(a: Real, n: Real, lam: Real, h: Real, k: Real) -> tuple[Real, Real, Real, Real]:
@@ -117,9 +118,9 @@ def plane_elements(x: Real, y: Real, vx: Real, vy: Real, gm: Real) -> tuple[Real
     inverse_r = 1 / np.sqrt(x * x + y * y)
     inverse_gm = 1 / gm
     inverse_a = 2 * inverse_r - (vx * vx + vy * vy) * inverse_gm
-    spin = (x * vy - y * vx) * inverse_gm
+    momentum, root = x * vy - y * vx, np.sqrt(inverse_a * inverse_gm)
+    spin = momentum * inverse_gm
     h, k = -(vx * spin + y * inverse_r), vy * spin - x * inverse_r
-    p = (x * vx + y * vy) * np.sqrt(inverse_a * inverse_gm)
-    shear = _beta(h, k) * p
-    f = arctan2(y * inverse_a + h + shear * k, x * inverse_a + k - shear * h)
+    p, scale = (x * vx + y * vy) * root, 1 + momentum * root  # which is 1 + √(1 - e²)
+    f = arctan2(scale * (y * inverse_a + h) + p * k, scale * (x * inverse_a + k) - p * h)
     return 1 / inverse_a, f - p, h, k

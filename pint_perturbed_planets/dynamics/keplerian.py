@@ -7,7 +7,7 @@ from math import tau
 
 import numpy as np
 
-from .kepler import eccentric_longitude, height, heights
+from .kepler import delays, eccentric_longitude, height
 from .kernels.jet import Array, Jet, Real, value
 from .system import DAY, IntegrationError, Planet
 
@@ -36,14 +36,20 @@ def advanced(planet: Planet, t: Array) -> Planet:
     )
 
 
+def _compiled(planet: Planet, t: Array) -> Array | None:
+    """The rows of `delays`, in the usual case of no drift and no derivatives."""
+    orbit = (planet.longitude, planet.n, planet.x, planet.h, planet.k)
+    if planet.drift is not None or Jet in map(type, orbit):
+        return None
+    (longitude, n, x, h, k), rows = map(float, orbit), np.empty((6, len(t)))
+    delays(np.ascontiguousarray(t, dtype=float), longitude, n, x, h, k, rows)
+    return rows
+
+
 def emission_delay(planet: Planet, t: Array) -> tuple[Real, Real]:
     """The delay of a pulse emitted at `t`, and the orbital speed v/c along the line of sight."""
-    orbit = (planet.longitude, planet.n, planet.x, planet.h, planet.k)
-    if planet.drift is None and Jet not in map(type, orbit):  # the usual case
-        longitude, n, x, h, k = map(float, orbit)
-        work = np.empty((6, len(t)))
-        heights(np.ascontiguousarray(t, dtype=float), longitude, n, x, h, k, work)
-        return work[4], work[5]
+    if (rows := _compiled(planet, t)) is not None:
+        return rows[4], rows[5]
     now = advanced(planet, t)
     sin_f, cos_f = eccentric_longitude(now.longitude, now.h, now.k)
     y, slope = height(sin_f, cos_f, now.h, now.k)
@@ -56,5 +62,7 @@ def emission_delay(planet: Planet, t: Array) -> tuple[Real, Real]:
 
 def arrival_delay(planet: Planet, t: Array) -> Real:
     """The delay of a pulse that arrives at `t`, to first order in v/c: PINT's ``BT``."""
+    if (rows := _compiled(planet, t)) is not None:
+        return rows[3]
     delay, speed = emission_delay(planet, t)
     return delay * (1 - speed)

@@ -6,7 +6,6 @@ coordinates, which are equivalent to the equations in `lagrange` and much cheape
 
 from __future__ import annotations
 
-from dataclasses import replace
 from math import tau
 
 import numpy as np
@@ -28,7 +27,7 @@ _STATE = ("x", "y", "vx", "vy")
 def _orbits(system: System) -> list[JacobiOrbit]:
     """The formula depends on m0 only through the unit of length, so any value will do."""
     if "planar" not in vars(system):  # a system never changes
-        vars(system)["planar"] = jacobi_orbits(replace(system, gm0=_GM0))
+        vars(system)["planar"] = jacobi_orbits(System("KMW", system.massive, _GM0))
     return list(vars(system)["planar"])
 
 
@@ -72,23 +71,19 @@ def _plane_states(outputs: Array, j: int) -> tuple[Array, Array, Array, Array]:
 
 
 @kernel
-def _departures(outputs: Array, j: int, t: Array, orbit: Unperturbed, result: Array) -> bool:
-    """Fill the first four rows of `result`, and say whether every Δλ is under a radian."""
+def _departures(
+    outputs: Array, j: int, t: Array, size: float, orbit: Unperturbed, rows: Array
+) -> bool:
+    """Fill `rows` with the four departures and δt, and say whether every Δλ is under a radian."""
     (x, y, vx, vy), near = _plane_states(outputs, j), 0
-    da, dlam, dh, dk = result[0], result[1], result[2], result[3]
+    da, dlam, dh, dk, delay = rows[0], rows[1], rows[2], rows[3], rows[4]
     for i in range(len(t)):
-        da[i], angle, dh[i], dk[i] = departure(x[i], y[i], vx[i], vy[i], t[i], orbit)
-        dlam[i] = angle - tau * np.rint(angle * (1 / tau))
+        da[i], dlam[i], dh[i], dk[i] = departure(x[i], y[i], vx[i], vy[i], t[i], orbit)
+    for i in range(len(t)):  # two short loops keep the processor busier than a long one
+        dlam[i] -= tau * np.rint(dlam[i] * (1 / tau))
         near += abs(dlam[i]) < 1
+        delay[i] = delta_t(size, orbit.longitude + orbit.n * t[i], da[i], dlam[i], dh[i], dk[i])
     return near == len(t)
-
-
-@kernel
-def _delta_ts(x: float, t: Array, orbit: Unperturbed, rows: Array) -> None:
-    """Fill the fifth row, from those four."""
-    da, dlam, dh, dk, result = rows[0], rows[1], rows[2], rows[3], rows[4]
-    for i in range(len(t)):
-        result[i] = delta_t(x, orbit.longitude + orbit.n * t[i], da[i], dlam[i], dh[i], dk[i])
 
 
 def osculate(system: System, trajectory: Trajectory, t: Array) -> list[Osculation]:
@@ -97,12 +92,12 @@ def osculate(system: System, trajectory: Trajectory, t: Array) -> list[Osculatio
     outputs, count, result = trajectory(times), len(t), []
     for j, jacobi in enumerate(_orbits(system)):
         orbit, rows = Unperturbed(*map(float, Unperturbed.of(jacobi))), np.empty((5, len(times)))
-        if not _departures(outputs, j, times, orbit, rows):
+        size, (da, dlam, dh, dk, delay) = float(jacobi.planet.x), rows[:, :count]
+        if not _departures(outputs, j, times, size, orbit, rows):
             if (lost := np.isnan(rows[1])).any():
                 raise IntegrationError("escape", (jacobi.planet.index,), float(times[lost][0]))
-            rows[1, :count] = unwound(rows[1], times, count)
-        _delta_ts(float(jacobi.planet.x), times[:count], orbit, rows)
-        da, dlam, dh, dk, delay = rows[:, :count]
+            dlam = unwound(rows[1], times, count)
+            delay = delta_t(size, orbit.longitude + orbit.n * t, da, dlam, dh, dk)
         result.append(Osculation(Departure(da, dlam, dh, dk), delay))
     return result
 

@@ -87,7 +87,9 @@ class _FormulaArrivals(Arrivals):
 
     def __init__(self, solution: Solution, t: Array) -> None:
         super().__init__(solution, t)
-        self.delay = sum((arrival_delay(p, t) for p in self._system.planets), np.zeros(len(t)))
+        self.delay = np.zeros(len(t))
+        for planet in self._system.planets:
+            self.delay += arrival_delay(planet, t)
         if self._trajectory is not None:
             self._osculations = kmw.osculate(self._system, self._trajectory, t)
             for osculation in self._osculations:

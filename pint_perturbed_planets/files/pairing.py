@@ -75,18 +75,18 @@ def _label(path: Path, folder: Path) -> str:
 
 
 def _files(folder: Path, seen: set[Path], failed: list[tuple[Path, str]]) -> list[Path]:
-    """All but hidden ones, and what an earlier survey stored. Each real folder is visited once."""
-    seen.add(folder.resolve())
+    """All but hidden ones, and what an earlier survey stored. Each real folder is visited once.
+
+    `seen` holds those that have been, and all that lie above them.
+    """
+    seen.update([real := folder.resolve(), *real.parents])
     found = []
     paths = (path for path in folder.iterdir() if not path.name.startswith("."))
     for path in sorted(paths, key=lambda path: (path.is_symlink(), path)):
         try:
             if not S_ISDIR(path.stat().st_mode):
                 found.append(path)
-            elif not (
-                any(path.glob("*-search.json"))
-                or any(x.is_relative_to(path.resolve()) for x in seen)
-            ):
+            elif not (any(path.glob("*-search.json")) or path.resolve() in seen):
                 found += _files(path, seen, failed)
         except OSError as error:
             failed.append((path, f"{path} cannot be read: {error.strerror}."))

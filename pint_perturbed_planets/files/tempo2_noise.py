@@ -65,27 +65,32 @@ def spectra(rows: Rows) -> None:
         offset = DM_AMPLITUDE_OFFSET * (kind == "TNDM")
         amplitude[1] = repr(round(float(amplitude[1]) + offset, 7))
         slow, given = find(rows, f"{kind}FLOG"), find(rows, f"{kind}FLOG_FACTOR")
-        if slow and not numbers(slow)[0]:
+        if slow and not (kind == "TNRED" and own_weights and numbers(slow)[0]):
             rows[:] = [row for row in rows if row is not slow and row is not given]
-        elif slow and kind != "TNRED":
-            rows[:] = [row for row in rows if row is not slow and row is not given]
-            not_carried(
-                f"{slow[0]} is not carried: tempo2 gives those slow modes other variances. Without "
-                "them, its errors of the delays that follow radio frequency are too small."
-            )
-        elif slow and not own_weights:
-            slope = float(numbers(find(rows, "TNREDGAM") or ["", "0"])[0])
-            count, ratio = _like_pints(int(slow[1]), float(given[1]) if given else 2.0, slope)
-            rows[:] = [row for row in rows if row is not slow and row is not given]
-            rows += [["TNREDFLOG", str(count)], ["TNREDFLOG_FACTOR", f"{ratio:.3f}"]]
-            not_carried(
-                "TNREDFLOG is matched roughly: tempo2 weights the slowest modes otherwise, so its "
-                "F0 and F1 may differ by an error, and their errors by a quarter."
-            )
+            rows += _slow_modes(rows, slow, float(given[1]) if given else 2.0)
         if span := find(rows, f"{kind}TSPAN"):
             rows.remove(span)
             not_carried(f"{span[0]} is not carried: tempo2 takes the span of the TOAs.")
     rows[:] = [row[:2] if row[0].startswith(_SPECTRA) else row for row in rows]
+
+
+def _slow_modes(rows: Rows, slow: list[str], ratio: float) -> Rows:
+    """What stands in tempo2 for a line of PINT's frequencies below 1/span."""
+    if not numbers(slow)[0]:
+        return []
+    if slow[0] != "TNREDFLOG":
+        not_carried(
+            f"{slow[0]} is not carried: tempo2 gives those slow modes other variances. Without "
+            "them, its errors of the delays that follow radio frequency are too small."
+        )
+        return []
+    not_carried(
+        "TNREDFLOG is matched roughly: tempo2 weights the slowest modes otherwise, so its "
+        "F0 and F1 may differ by an error, and their errors by a quarter."
+    )
+    slope = float(numbers(find(rows, "TNREDGAM") or ["", "0"])[0])
+    count, ratio = _like_pints(int(slow[1]), ratio, slope)
+    return [["TNREDFLOG", str(count)], ["TNREDFLOG_FACTOR", f"{ratio:.3f}"]]
 
 
 def _like_pints(count: int, ratio: float, index: float) -> tuple[int, float]:

@@ -32,7 +32,7 @@ def read_lines(path: FilePath) -> list[str]:
         text = data.removeprefix(codecs.BOM_UTF8).decode("latin-1")
     if "\0" in text:
         raise ValueError(f"{path} is not a text file, or is cut short.")
-    return re.split(r"\r*\n|\r", text.translate(_LOOKALIKES))
+    return re.sub(r"\r(?:\r*\n)?", "\n", text.translate(_LOOKALIKES)).split("\n")
 
 
 def is_comment(words: list[str]) -> bool:

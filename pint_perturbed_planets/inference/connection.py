@@ -8,6 +8,8 @@ from .model import Model
 
 #: TOAs count as phase-connected at odds of a thousand to one.
 CONNECTED = float(np.log(1000))
+#: Residuals of a smaller rms, in turns, leave no doubt of any TOA's pulse.
+SURE = 0.08
 
 
 def log_odds(null: Model, count: int, pulse: float) -> float:

@@ -75,12 +75,6 @@ class Draws:
         return random.permutation(_systematic(shares, count, random))
 
 
-def log_sum(x: Array) -> Array:
-    """ln Σ exp over the last axis, of which one is finite. It is far quicker than scipy's."""
-    most = x.max(axis=-1)
-    return np.asarray(most + np.log(np.exp(x - most[..., None]).sum(axis=-1)))
-
-
 def choose(log_weights: Array, count: int, random: Random) -> tuple[Rows, Array]:
     """So many places in each row by its weights, and the chance that each had."""
     shares = np.exp(log_weights - log_weights.max(axis=1, keepdims=True))

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaln, logsumexp
+from scipy.special import gammaln
 
-from .arrays import Array
+from .arrays import Array, log_sum
 
 #: The degrees of freedom of each component: tails for whatever the points have missed.
 _TAILS = 7.0
@@ -30,6 +30,11 @@ def tempered(log_weights: Array, least: float) -> Array:
         if effective(shares := shares / shares.sum()) >= min(least, 0.9 * finite.sum()):
             break
     return shares
+
+
+def _gaps(points: Array, centres: Array) -> Array:
+    """From each centre, with the points along the last axis, where loops are quick."""
+    return np.ascontiguousarray(points.T) - centres[..., None]
 
 
 @dataclass(frozen=True)
@@ -69,22 +74,22 @@ class Mixture:
 
     def _parts(self, points: Array) -> Array:
         size = self.centres.shape[1]
-        gaps = np.linalg.inv(self.factors) @ (points.T - self.centres[..., None])
+        gaps = np.linalg.inv(self.factors) @ _gaps(points, self.centres)
         volume = np.log(np.diagonal(self.factors, axis1=1, axis2=2)).sum(axis=1)
         front = (
             gammaln((_TAILS + size) / 2) - gammaln(_TAILS / 2) - size / 2 * np.log(_TAILS * np.pi)
         )
-        shape = -(_TAILS + size) / 2 * np.log1p(np.sum(gaps**2, axis=1) / _TAILS)
+        shape = -(_TAILS + size) / 2 * np.log1p(np.einsum("kin,kin->kn", gaps, gaps) / _TAILS)
         return (front + np.log(self.shares) - volume)[:, None] + shape
 
     def log_density(self, points: Array) -> Array:
         """At each point."""
-        return logsumexp(self._parts(points), axis=0)
+        return log_sum(self._parts(points).T)
 
     def credit(self, points: Array, shares: Array) -> Array:
         """How much of the weight of some points each component accounts for."""
         parts = self._parts(points)
-        return np.asarray(np.exp(parts - logsumexp(parts, axis=0)) @ shares)
+        return np.asarray(np.exp(parts - log_sum(parts.T)) @ shares)
 
     def refitted(self, points: Array, shares: Array, most: int) -> Mixture:
         """By expectation and maximisation, after splitting up to the `most` components."""
@@ -93,13 +98,13 @@ class Mixture:
             result = result._split()
         for _ in range(12):
             parts = result._parts(points)
-            weights = np.exp(parts - logsumexp(parts, axis=0)) * shares
+            weights = np.exp(parts - log_sum(parts.T)) * shares
             alive = weights.sum(axis=1) > 1e-6
             weights, old = weights[alive], result.factors[alive]
             mass = weights.sum(axis=1)
             centres = weights @ points / mass[:, None]
-            gaps = points - centres[:, None]
-            scatter = np.einsum("kn,kni,knj->kij", weights, gaps, gaps) / mass[:, None, None]
+            gaps = _gaps(points, centres)
+            scatter = (weights[:, None] * gaps) @ gaps.swapaxes(1, 2) / mass[:, None, None]
             trust = (mass**2 / np.sum(weights**2, axis=1))[:, None, None]  # few points, old shape
             before = old @ old.swapaxes(1, 2)
             result = Mixture.of(

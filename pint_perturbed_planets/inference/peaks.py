@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array, Mask
-from .importance import Random, choose, log_sum
+from .arrays import Array, Mask, log_sum
+from .importance import Random, choose
 
 _STEPS, _DRAWS, _NUDGE, _TAILS = 7, 96, 1e-7, 4.0
 #: The lengths at which the distributions are cut off, by turns, since a ridge bends away.

@@ -15,6 +15,8 @@ from pint.models.parameter import maskParameter
 from pint.models.timing_model import TimingModel
 from pint.toa import TOAs
 
+from .snapshot import planets_of
+
 #: The delays of so many pairs of a model and its TOAs are kept.
 _MOST_DELAYS = 8
 
@@ -81,16 +83,24 @@ def _values_of_delays(model: TimingModel) -> Hashable:
     return own, tuple(map(type, model.DelayComponent_list))
 
 
+def _running_sums(model: TimingModel, toas: TOAs) -> list[u.Quantity]:
+    """As PINT adds the delays, but without the cost of adding quantities."""
+    sums = [u.Quantity(seconds := np.zeros(len(toas)), u.s)]
+    for part in model.DelayComponent_list:
+        so_far = sums[-1]
+        for function in part.delay_funcs_component:
+            seconds += function(toas, so_far).to_value(u.s)
+            so_far = u.Quantity(seconds, u.s)
+        sums.append(so_far)
+    return sums
+
+
 def delays_before(model: TimingModel, toas: TOAs) -> list[u.Quantity]:
     """The sum of the delays before each of a model's components, and then the whole."""
     known = getattr(_MEMORY.get(), "delays", {})
     key = id(toas), recall(_values_of_delays, model)
     if (found := known.pop(key, None)) is None:
-        found = toas, (sums := [np.zeros(len(toas)) * u.s])
-        for part in model.DelayComponent_list:
-            sums.append(sums[-1].copy())
-            for function in part.delay_funcs_component:
-                sums[-1] += function(toas, sums[-1])
+        found = toas, _running_sums(model, toas)
     known[key] = found
     if len(known) > _MOST_DELAYS:
         del known[next(iter(known))]
@@ -99,9 +109,11 @@ def delays_before(model: TimingModel, toas: TOAs) -> list[u.Quantity]:
 
 def delay(original: Any, model: TimingModel, toas: TOAs, *args: Any, **kwargs: Any) -> Any:
     """For ``TimingModel.delay``."""
-    if _MEMORY.get() is None or args or kwargs:
-        return original(model, toas, *args, **kwargs)
-    return delays_before(model, toas)[-1].copy()
+    if not (args or kwargs) and _MEMORY.get() is not None:
+        return delays_before(model, toas)[-1].copy()
+    if not (args or kwargs) and planets_of(model):
+        return _running_sums(model, toas)[-1]
+    return original(model, toas, *args, **kwargs)
 
 
 def chain(original: Any, model: TimingModel, toas: TOAs) -> Any:

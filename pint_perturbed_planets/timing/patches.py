@@ -28,6 +28,7 @@ from pint.models.astrometry import Astrometry
 from pint.models.binary_ell1 import BinaryELL1H
 from pint.models.parameter import maskParameter
 from pint.models.pulsar_binary import PulsarBinary
+from pint.models.solar_system_shapiro import SolarSystemShapiro
 from pint.models.spindown import Spindown
 from pint.models.stand_alone_psr_binaries.binary_generic import PSR_BINARY
 from pint.models.stand_alone_psr_binaries.DD_model import DDmodel
@@ -63,6 +64,8 @@ def apply() -> None:
         (Spindown, "d_spindown_phase_d_delay", recall),
         (Astrometry, "barycentric_radio_freq", recall),
         (Astrometry, "get_d_delay_quantities", _quantities),
+        (Astrometry, "solar_system_geometric_delay", _off_the_barycentre),
+        (SolarSystemShapiro, "solar_system_shapiro_delay", _off_the_barycentre),
         (TimingModel, "delay", memory.delay),
         (TimingModel, "delay_deriv_chain", memory.chain),
         (PulsarBinary, "update_binary_object", memory.update_binary),
@@ -208,6 +211,13 @@ def _select(original: Any, parameter: maskParameter, toas: Any) -> Any:
 def _quantities(original: Any, part: Astrometry, toas: Any) -> dict[str, Any]:
     """A copy, since callers change it."""
     return dict(recall(original, part, toas))
+
+
+def _off_the_barycentre(original: Any, part: Any, toas: TOAs, *args: Any, **kwargs: Any) -> Any:
+    """TOAs at the barycentre have no such delay, and PINT is slow to find that out."""
+    if np.asarray(toas.table["ssb_obs_pos"]).any():
+        return original(part, toas, *args, **kwargs)
+    return u.Quantity(np.zeros(len(toas)), u.s, copy=False)
 
 
 def _guess(original: Any, *args: Any, **kwargs: Any) -> list[str]:

@@ -127,6 +127,12 @@ def test_at_real_epochs_a_strong_event_has_its_kind_and_its_gap(kind):
     assert detect(*case.start.again(case.data(event=False)))[0].data.events == ()
 
 
+@pytest.mark.parametrize("seed", [19174, 19500, 19502])
+def test_one_bad_toa_among_thirty_is_no_event(seed):
+    data = realistic.search_of_noise(seed, 0.05)[0].data
+    assert (len(data.events), np.sum(~data.noise.kept)) == (0, 1)
+
+
 def test_only_an_epoch_that_one_telescopes_pulsars_share_is_pointed_out():
     def event(n, mjd, telescope="jodrell"):
         return {"pulsar": f"P{n}", "mjd": mjd, "mjd_err": 8.0, "telescope": telescope}

@@ -67,6 +67,13 @@ def test_each_kind_is_found_and_the_masses_are_true(kind):
     assert ("multiplies the error in the mass" in " ".join(found.notes)) == bool(EXPECTED[kind])
 
 
+def test_the_columns_do_not_follow_the_order_in_which_pint_built_a_model(epochs):
+    model = systems.alone(GLEP_1=systems.EPOCH, GLF0_1="0 1", FD1="0 1")
+    first = Timing.of(model, epochs).pulsar().names
+    model.component_types.reverse()
+    assert Timing.of(model, epochs).pulsar().names == first
+
+
 def test_clean_toas_get_no_term():
     model = systems.alone()
     for seed in range(5):
@@ -141,6 +148,15 @@ def test_an_outlier_is_measured_from_the_red_noise_under_it():
     report = planets.report(planets.fit(systems.alone(), toas, noise="auto"))
     assert [x.residual.value for x in report.noise.outliers] == pytest.approx([40], abs=4)
     assert report.whitened_rms.value < 1.2 < 30 < report.rms.value
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_outlier_that_raises_the_noise_of_a_few_toas_is_found(seed):
+    """Among 16 TOAs, none can lie four errors out, once the errors are fitted."""
+    spike = lambda t, _: 3e-5 * (np.arange(len(t)) == 8)  # noqa: E731
+    toas = noisy.toas(systems.alone(), seed, 16, more=spike)
+    report = planets.report(planets.fit(systems.alone(), toas, noise="auto"))
+    assert [x.row for x in report.noise.outliers] == [8]
 
 
 @pytest.mark.parametrize("line", ["TEL @ 0", "TEL @ 0.5 1"])

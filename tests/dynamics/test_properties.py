@@ -29,6 +29,16 @@ def test_elements_survive_a_round_trip(rng):
     assert np.abs(geometry.wrapped(back - lam)).max() < 1e-9
 
 
+def test_keplers_equation_is_solved_to_rounding(rng):
+    for e in (0.0, 0.01, 0.028, 0.1, 0.5, 0.9, 0.99):
+        f, omega = rng.uniform(-np.pi, np.pi, 500), rng.uniform(-np.pi, np.pi)
+        h, k = e * np.sin(omega), e * np.cos(omega)
+        lam = f - k * np.sin(f) + h * np.cos(f)
+        one_by_one = np.transpose([kepler.eccentric_longitude(x, h, k) for x in lam.tolist()])
+        for found in (kepler.eccentric_longitude(lam, h, k), one_by_one):
+            np.testing.assert_allclose(found, [np.sin(f), np.cos(f)], rtol=0, atol=2e-15 / (1 - e))
+
+
 def test_the_kernels_trigonometry_is_numpys(rng):
     compiled = numba.njit(lambda y, x: (*trigonometry.sincos(y), trigonometry.arctan2(y, x)))
     for y, x in rng.uniform(-7, 7, (2000, 2)):
@@ -77,7 +87,7 @@ def test_jets_agree_with_differences(rng):
 
 
 def test_outputs_do_not_depend_on_the_order_or_the_crowding_of_the_times(rng):
-    """Eight times in one step are read as a vector, and fewer one by one."""
+    """Times that share a step are read as a vector, and a lone one by itself."""
     path = Trajectory(kmw.equations(take(component_of(systems.b1257("KMW"))).system()))
     t = np.sort(rng.uniform(-100, 100, 500))
     order = rng.permutation(len(t))

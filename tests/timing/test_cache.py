@@ -3,10 +3,12 @@ import pickle
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
+import astropy.units as u
 import numpy as np
 import pytest
 from pint.models.timing_model import TimingModel
 from pint.residuals import Residuals
+from pint.toa import get_TOAs_array
 
 from pint_perturbed_planets.dynamics import trajectory
 from pint_perturbed_planets.dynamics.kernels import integrator, variational
@@ -52,6 +54,19 @@ def test_the_design_matrix_is_pints_own(epochs):
         model.F0.value = f0
         expected = TimingModel.designmatrix.__wrapped__(model, epochs)[0]
         assert np.array_equal(model.designmatrix(epochs)[0], expected)
+
+
+@pytest.mark.parametrize("site", ["@", "arecibo"])
+def test_the_delay_is_pints_own(site):
+    model = systems.b1257("KMW", DM=10, PX=1)
+    toas = get_TOAs_array(
+        np.linspace(49000, 50000, 20), site, freqs=430 * u.MHz, ephem="builtin", include_bipm=False
+    )
+    expected = np.zeros(len(toas)) * u.s
+    for function in (x for part in model.DelayComponent_list for x in part.delay_funcs_component):
+        own = getattr(function, "__wrapped__", function.__func__)
+        expected += own(function.__self__, toas, expected)
+    assert np.array_equal(model.delay(toas), expected)
 
 
 def test_a_massless_planet_needs_no_new_integration(epochs, work):

@@ -199,9 +199,8 @@ def _noiseless(data: Pulsar, fit: OrbitFit) -> list[str]:
     """A factor is also held where it only slid down its valley with an ``EQUAD``."""
     factors = [x for x in data.offered.terms if len(x.rescales) >= FEWEST and not x.present]
     held = [x.rescales for x in factors if not (x.optional or any(x.free))]
-    if not any(
-        np.std((data.postfit(fit.snapshot) / data.noise.sigma)[rows]) < NOISELESS for rows in held
-    ):
+    left = data.postfit(fit.snapshot) / data.noise.sigma
+    if not any(np.std(left[rows]) < NOISELESS for rows in held):
         return []
     return [
         "Some TOAs scatter by under a tenth of their errors, as simulated ones with no noise do, "

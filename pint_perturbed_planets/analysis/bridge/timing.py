@@ -94,6 +94,7 @@ class Timing:
         model.validate()
         check_precision()
         model, toas = deepcopy(model), without_duplicates(toas)
+        model.component_types.sort()  # PINT's order, and so our rounding, differs between runs
         add_jumps(model, toas)
         hold_empty(model, toas)
         model.validate_toas(toas)

@@ -115,6 +115,12 @@ class Pulsar:
         """The time of each row."""
         return np.resize(self.times.t[: self.times.count], self.times.rows)
 
+    @property
+    def unnumbered(self) -> list[tuple[Rows, float]]:
+        """Where there is a `pulse`: the TOAs of each set with no pulse numbers, and its period."""
+        sets = [(x.rows[: x.times.count], x.turn) for x in self.parts if x.pulse]
+        return sets or [(np.arange(self.times.count), self.turn)]
+
     def keeping(self, kept: Mask) -> Pulsar:
         """The same data, of which other rows count."""
         return self.under(replace(self.noise, kept=kept))
@@ -296,8 +302,7 @@ class Pulsar:
         count, left = self.times.count, self.residuals(snapshot)
         phases = (left if step is None else left - self.columns @ step)[:count] / self.pulse
         turns, is_free = np.zeros(count), self.parts or {"Offset", "PHOFF"} & set(self.names)
-        counted = [x.rows[: x.times.count] for x in self.parts if x.pulse] or [np.arange(count)]
-        for rows in counted:
+        for rows, _ in self.unnumbered:
             mean = np.exp(2j * np.pi * phases[rows[self.noise.kept[rows]]]).sum()
             turns[rows] = phases[rows] - np.angle(mean) / (2 * np.pi) * bool(is_free)
         if not (whole := np.rint(turns)).any():

@@ -15,8 +15,8 @@ from scipy.special import logsumexp
 
 from ...dynamics.kepler import eccentric_longitude
 from ...dynamics.system import DAY
-from ...inference.arrays import Array, Rows
-from ...inference.importance import Random, choose, log_sum
+from ...inference.arrays import Array, Rows, log_sum
+from ...inference.importance import Random, choose
 from ...inference.peaks import climb
 from ...inference.red_grid import Ellipses, RedGrid
 from .population import LEAST_BRAKING, Population, mass_from

@@ -12,8 +12,8 @@ from math import tau
 
 import numpy as np
 
-from ...inference.arrays import Array
-from ...inference.importance import Random, choose, log_sum
+from ...inference.arrays import Array, log_sum
+from ...inference.importance import Random, choose
 from ...inference.peaks import climb, draws_about
 from ..priors import Prior
 from .orbits import Companion, Orbits

@@ -14,6 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...dynamics.masses import mass_ratio
+from ...inference.connection import SURE
 from ...inference.parallel import Runner
 from ...timing.checks import ImpossibleSystem
 from ...timing.keywords import is_orbital
@@ -28,8 +29,6 @@ from .masses import Masses
 #: Pulls are mild until the mass ratio, times the radians of orbit since OSCEPOCH, reaches this.
 _MILD = 0.004
 _GROWTH = 1.7
-#: Residuals of a smaller rms, in turns, leave no doubt of any TOA's pulse.
-CONNECTED = 0.08
 #: On a short span, a first pair waits until its pulls fix its geometry fairly well.
 _STRONG = 600.0
 #: Or until the reduced χ² under the par file's noise is this.
@@ -41,7 +40,7 @@ _MISFIT = 30.0
 
 def weighed(data: Pulsar, start: OrbitFit, more: tuple[str, ...], runner: Runner) -> Masses:
     """The masses that all the TOAs show, from a fit with none, or with only some."""
-    if turns_rms(data, start) < CONNECTED:
+    if turns_rms(data, start) < SURE:
         data = replace(data, pulse=None)
     if is_mild(data, start):
         quick, best = replace(data, rough=True).fit_noise_and_orbits(start)
@@ -83,7 +82,7 @@ def _far_exceeds_errors(search: Masses) -> bool:
 
 def _wanders(data: Pulsar, plain: OrbitFit) -> bool:
     """Whether a Keplerian fit has lost the turns, or a fair angle of its orbits."""
-    if turns_rms(data, plain) > CONNECTED:
+    if turns_rms(data, plain) > SURE:
         return True
     largest = max(abs(planet.x) for planet in plain.snapshot.system().planets)
     left = data.postfit(plain.snapshot)[: data.times.count]

@@ -10,7 +10,7 @@ import numpy as np
 from pint.exceptions import ConvergenceFailure
 
 from ...inference.arrays import Array, by_row
-from ...inference.connection import CONNECTED, log_odds
+from ...inference.connection import CONNECTED, SURE, log_odds
 from ...inference.noise.selection import fit_all_terms
 from ...inference.waves import shortlist, waves
 from ..core.joining import join, split
@@ -24,8 +24,6 @@ _PHASES = np.linspace(0, 2 * np.pi, 96, endpoint=False)
 _MOST_TOAS, _LINES, _ALIASES, _STEPS = 150, 6, 40, 4
 #: The length of the phases' mean, as unit vectors. An orbit that loses turns leaves 0.4 at most.
 _GATHERED = 0.7
-#: A smaller scatter, in turns, leaves no doubt of any TOA's pulse.
-_SURE = 0.08
 
 
 def connect_phase(data: Pulsar, fit: OrbitFit, scanner: Scanner) -> tuple[Pulsar, float]:
@@ -82,10 +80,9 @@ def miscounts(data: Pulsar, fit: OrbitFit) -> Iterator[str]:
     if data.pulse is None:
         return
     left = data.postfit(fit.snapshot)
-    sets = [(x.rows[: x.times.count], x.turn) for x in data.parts if x.pulse]
-    for rows, turn in sets or [(np.arange(data.times.count), data.turn)]:
+    for rows, turn in data.unnumbered:
         rows = rows[data.noise.kept[rows]]
-        if (scatter := _daily_scatter(data.days[rows], left[rows]) / turn) > _SURE:
+        if (scatter := _daily_scatter(data.days[rows], left[rows]) / turn) > SURE:
             yield (
                 f"The residuals scatter by {scatter:.2f} turns from day to day, so the turns may "
                 "be miscounted, and then no signal or limit holds. Give the TOAs pulse numbers."
@@ -131,8 +128,8 @@ def _best_alias(scanner: Scanner, angles: Array, rough: Array) -> tuple[float, A
 
     def fitted(frequency: float) -> tuple[float, float, Array]:
         """Robustly, by Cauchy's weights, and then with the turns counted anew at each step."""
-        wave, target, weights = waves(t, frequency, ones), first, ones
-        columns = np.column_stack([ones, wave, (t - t.mean())[:, None] * wave])
+        columns = np.column_stack([ones, scanner.movable_wave(frequency)[: len(t)]])
+        target, weights = first, ones
         for step in range(2 * _STEPS):
             solution = np.linalg.lstsq(by_row(weights, columns), weights * target, rcond=None)[0]
             orbit = columns @ solution

@@ -12,6 +12,7 @@ from pint.exceptions import ConvergenceFailure
 from pint.fitter import Fitter
 from pint.models.timing_model import TimingModel
 
+from ...inference.connection import SURE
 from ...inference.model import Model
 from ...inference.parallel import Runner
 from ...timing.checks import ImpossibleSystem
@@ -33,7 +34,7 @@ from ..pulls.keplerian import is_heavy
 from ..pulls.limits import upper_limits
 from ..pulls.masses import Masses, Trial, listed
 from ..pulls.significance import HINT
-from ..pulls.spans import CONNECTED, is_mild
+from ..pulls.spans import is_mild
 from ..pulls.tau import Curve, Scan
 from ..report import report_of
 from ..report.coplanar import coplanar_report
@@ -192,7 +193,7 @@ class Outcome:
         ends = [minimise(self.data.problem, *each, 30, settled=0.01) for each in starts]
         best = ends[1] if ends[1].chi2 < ends[0].chi2 / 2 else ends[0]
         timing, pulse = self.timing, 1 / float(fitter.model.F0.value)
-        if turns_rms(replace(self.data, pulse=pulse), best) > CONNECTED:
+        if turns_rms(replace(self.data, pulse=pulse), best) > SURE:
             timing = replace(timing, toas=deepcopy(timing.toas), track_mode="use_pulse_numbers")
             if timing.toas.get_pulse_numbers() is None:
                 timing.toas.compute_pulse_numbers(deepcopy(fitter.model))

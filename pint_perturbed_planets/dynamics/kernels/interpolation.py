@@ -5,7 +5,7 @@ from __future__ import annotations
 from .compiled import inlined, kernel
 from .gauss import TERMS
 from .jet import Array
-from .lanes import WIDTH, load, splat, store
+from .lanes import WIDTH, load, splat, spliced, store
 
 
 @inlined
@@ -34,17 +34,19 @@ def _read_one(step: Array, fraction: float, per_day: float, index: int, result: 
 
 
 @inlined
-def _read_eight(
-    step: Array, start: float, per_day: float, t: Array, index: int, result: Array
+def _read_some(
+    step: Array, start: float, per_day: float, t: Array, index: int, count: int, result: Array
 ) -> None:
+    """Up to eight times at once."""
     fraction = (load(t[index:], 0) - splat(start)) * splat(per_day)
     for o in range(len(step)):
         output, rate = splat(step[o, TERMS - 1]), splat(0.0)
         for k in range(TERMS - 2, -1, -1):
             rate = rate * fraction + output
             output = output * fraction + splat(step[o, k])
-        store(result[0, o, index:], 0, output)
-        store(result[1, o, index:], 0, rate * splat(per_day))
+        values, rates = result[0, o, index:], result[1, o, index:]
+        store(values, 0, spliced(output, count, load(values, 0)))
+        store(rates, 0, spliced(rate * splat(per_day), count, load(rates, 0)))
 
 
 @kernel
@@ -59,9 +61,8 @@ def interpolate(times: Array, outputs: Array, t: Array, result: Array) -> None:
         start, per_day = times[i], 1 / (times[i + 1] - times[i])
         while stop < len(t) and sign * start <= sign * t[stop] <= sign * times[i + 1]:
             stop += 1
-        if stop - first < WIDTH:
-            for index in range(first, stop):
-                _read_one(outputs[i], (t[index] - start) * per_day, per_day, index, result)
-        else:
-            for index in range(first, stop, WIDTH):
-                _read_eight(outputs[i], start, per_day, t, min(index, stop - WIDTH), result)
+        while first + 1 < stop and first + WIDTH <= len(t):
+            _read_some(outputs[i], start, per_day, t, first, stop - first, result)
+            first += WIDTH
+        for index in range(first, stop):
+            _read_one(outputs[i], (t[index] - start) * per_day, per_day, index, result)

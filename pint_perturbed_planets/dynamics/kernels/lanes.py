@@ -91,15 +91,15 @@ def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
     return types.none(array, index, lanes), generate
 
 
+def _spread(builder: Any, scalar: Any) -> Any:
+    first = builder.insert_element(_VECTOR(ir.Undefined), scalar, ir.IntType(32)(0))
+    return _shuffle(builder, first, [0] * WIDTH)
+
+
 @intrinsic
 def splat(_: Any, scalar: Any) -> Any:
     """One number in every lane."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(_VECTOR(ir.Undefined), arguments[0], ir.IntType(32)(0))
-        return _shuffle(builder, first, [0] * WIDTH)
-
-    return _LANES(types.float64), generate
+    return _LANES(types.float64), lambda context, builder, signature, x: _spread(builder, *x)
 
 
 def _reduce(join: Any, context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -133,6 +133,19 @@ def larger(_: Any, left: Any, right: Any) -> Any:
 def largest(_: Any, lanes: Any) -> Any:
     """The largest of the lanes."""
     return types.float64(_LANES), partial(_reduce, _larger)
+
+
+@intrinsic
+def spliced(_: Any, left: Any, count: Any, right: Any) -> Any:
+    """The first `count` lanes of one, and the rest of the other."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        limit = context.cast(builder, arguments[1], count, types.float64)
+        places = _VECTOR([float(i) for i in range(WIDTH)])
+        is_left = builder.fcmp_ordered("<", places, _spread(builder, limit))
+        return builder.select(is_left, arguments[0], arguments[2])
+
+    return _LANES(_LANES, count, _LANES), generate
 
 
 @intrinsic

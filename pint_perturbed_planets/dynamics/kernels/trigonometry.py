@@ -30,8 +30,11 @@ def arctan2(y: Real, x: Real) -> Real:
 
 @inlined
 def _nine_terms(c: tuple[float, ...], x: float) -> float:
-    high = c[4] + x * (c[5] + x * (c[6] + x * (c[7] + x * c[8])))
-    return c[0] + x * (c[1] + x * (c[2] + x * (c[3] + x * high)))
+    """By Estrin's scheme, in which few products wait for another."""
+    x2 = x * x
+    low = c[1] + x * c[2] + x2 * (c[3] + x * c[4])
+    high = c[5] + x * c[6] + x2 * (c[7] + x * c[8])
+    return c[0] + x * (low + x2 * x2 * high)
 
 
 def _sincos_series(angle: Real) -> tuple[Real, Real]:
