@@ -79,7 +79,8 @@ def _files(folder: Path, seen: set[Path], failed: list[tuple[Path, str]]) -> lis
 
     `seen` holds those that have been, and all that lie above them.
     """
-    seen.update([real := folder.resolve(), *real.parents])
+    real = folder.resolve()
+    seen.update([real, *real.parents])
     found = []
     paths = (path for path in folder.iterdir() if not path.name.startswith("."))
     for path in sorted(paths, key=lambda path: (path.is_symlink(), path)):
