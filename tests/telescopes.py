@@ -11,6 +11,7 @@ from pint_perturbed_planets.analysis.recover.injections import orbit_of, referen
 from pint_perturbed_planets.analysis.search.detect import detect
 from pint_perturbed_planets.analysis.search.doubts import doubts_of
 from pint_perturbed_planets.analysis.search.limits import limits_of
+from pint_perturbed_planets.files.duplicates import not_in
 from pint_perturbed_planets.files.par_writing import par_text
 from pint_perturbed_planets.timing.masks import subset
 from reference import noise
@@ -39,7 +40,8 @@ def _starts(group):
     hosts = (realistic.host(10 * n, 240) for n in range(100 * group, 100 * group + 100))
     model, toas = next(x for x in hosts if len(x[1]) >= 120)
     toas = realistic.following(model, toas, realistic.white(toas, np.random.default_rng(group)))
-    sets = [(deepcopy(model), own) for own in halves(toas)]
+    first, second = halves(toas)
+    sets = [(deepcopy(model), own) for own in (first, not_in(second, first, "the second half"))]
     alone = [realistic.start_of(*own, max_planets=1) for own in sets]
     return alone, realistic.start_of(*sets[0], sets[1:], max_planets=1), [x for _, x in sets]
 
