@@ -33,6 +33,15 @@ def test_j2017_gets_its_missing_eccentricity():
     assert (found.candidates, "ECC" in found.fitter.model.free_params) == ((), True)
 
 
+def test_the_advance_of_j0621s_periastron_leaves_no_signal_of_the_binary():
+    """The par file lacks it. Splaver et al. (2002) measured 0.0116 ± 0.0008° a year."""
+    found = planets.search(*archives.load("jodrell/J0621+1002"))
+    model = found.fitter.model
+    assert [step.verdict for step in found.steps] == ["not significant"]
+    assert model.OMDOT.value == pytest.approx(0.0116, abs=0.0016)
+    assert model.A1.uncertainty_value < 1e-6
+
+
 def test_red_noise_that_could_be_a_long_orbit_gets_a_note():
     model = planets.read_par(par := systems.shared("faults/open/long-planet.par"))
     found = planets.search(model, planets.read_tim(par.with_suffix(".tim"), model))

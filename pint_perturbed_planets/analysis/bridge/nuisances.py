@@ -216,8 +216,14 @@ def _binary(timing: Timing, seen: Observations) -> Iterator[Nuisance]:
     for drift, element in _DRIFTS.items():
         possible = drift == "FB1" or drift in binary.deriv_funcs
         if element in own and possible and drift not in model.free_params:
-            column = (days * columns[element])[:, None]
-            yield Nuisance(f"a drift of the binary's {element}", column, partial(_free, [drift]))
+            column, names = columns[element], [drift]
+            if element == "OM" and "T0" in own:
+                # The periastron turns while the longitude stays. If the period had to offset it,
+                # the fit would move that exactly and this to first order, and leave a false signal.
+                column = column + period_of(binary) / 360 * columns["T0"]
+                names += [name for name in own[:1] if name in frozen]
+            what = f"a drift of the binary's {element}"
+            yield Nuisance(what, (days * column)[:, None], partial(_free, names))
 
 
 def is_of_the_binary(name: str) -> bool:
