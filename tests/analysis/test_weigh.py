@@ -8,8 +8,12 @@ from pint.exceptions import ConvergenceFailure, TimingModelError
 from pint.residuals import Residuals
 
 import pint_perturbed_planets as planets
+from pint_perturbed_planets.analysis.bridge.timing import Timing
+from pint_perturbed_planets.analysis.weigh.weighing import searched
 from pint_perturbed_planets.files.par_writing import par_text
+from pint_perturbed_planets.inference.parallel import Runner
 from pint_perturbed_planets.timing.component import HAS_BINARY2
+from pint_perturbed_planets.timing.derived import mass_of
 from reference import oracle
 from tests import archives, noisy, systems, zoo
 
@@ -142,7 +146,7 @@ def test_pulls_that_throw_a_keplerian_fit_off_are_followed():
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("seed", [7, 14], ids=["many geometries tie", "no pair explains it"])
+@pytest.mark.parametrize("seed", [7, 21098], ids=["many geometries tie", "Keplerian orbits cross"])
 def test_hard_random_systems_are_weighed(seed):
     bodies = noisy.random_bodies(seed)
     truth = systems.system(bodies)
@@ -161,6 +165,24 @@ def test_a_limit_covers_a_pull_that_hides_between_the_points_of_the_grid():
     hidden = planets.weigh(noisy.keplerian(bodies), toas).report.planet(2)
     assert hidden.mass is None
     assert hidden.mass_upper_limit > systems.masses(truth)[1]
+
+
+@pytest.mark.thorough
+def test_masses_from_a_short_span_are_searched_again_on_the_whole():
+    """A short span leaves the lightest planet edge-on, at a third of its true 0.61 Earth masses."""
+    bodies = noisy.random_bodies(21038)
+    toas = noisy.toas(systems.system(bodies), 21038, **noisy.KINDS["weak red noise"])
+    found = searched(Timing.of(noisy.keplerian(bodies), toas), None, "auto", False, Runner())[1]
+    assert 0.5 < mass_of(found.fits[0].snapshot.system(), 1) < 1.2
+
+
+def test_lost_turns_are_not_blamed_on_orbits_that_cross():
+    bodies = [noisy.LIGHT[0] | {"ECC": 0.6}, noisy.LIGHT[1]]
+    truth, rng = systems.system(bodies), np.random.default_rng(0)
+    phases = rng.uniform(-0.5, 0.5, 100) / float(truth.F0.value)
+    toas = oracle.toas(truth, systems.decade(100), 1.0, extra=phases)
+    with pytest.raises(ConvergenceFailure, match=r"lost count|did not converge"):
+        planets.weigh(noisy.keplerian(bodies), toas, noise="par")
 
 
 @pytest.mark.thorough

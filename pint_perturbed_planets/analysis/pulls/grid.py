@@ -114,20 +114,32 @@ class GridSearch:
         found, names = self.rough(orientation), tuple(dict.fromkeys((*self.names, *orientation)))
         return found and minimise(self.problem, found[0], names, _FIRST_ITERATIONS, 0.3, share=0.03)
 
+    def _from_circles(self, orientation: Orientation) -> OrbitFit | None:
+        """A fit from circular orbits, since strong pulls can make Keplerian ones cross."""
+        base, names = self.base.snapshot, tuple(dict.fromkeys((*self.names, *orientation)))
+        circles = {name: 0.0 for i in self.planets for name in base.elements(i)[3:]}
+        start = replace(base, dynamics="NBODY").having({**circles, **orientation})
+        try:
+            return minimise(self.problem, start, names, 3 * _FIRST_ITERATIONS, 0.3, share=0.03)
+        except ImpossibleSystem:
+            return None
+
     def run(self, runner: Runner, guesses: Sequence[Orientation] = ()) -> list[OrbitFit]:
         """The distinct fits, best first, from the guesses and the most promising of the grid."""
-        starts = self._grid
-        if not self.planets[2:]:
+        starts, ends = self._grid, []
+        if self.planets[2:]:
+            ends += runner.map("Fitting NBODY", self._from_circles, starts)
+        else:
             starts = [*guesses, *self._coplanar(), *self._promising(runner)]
-        fits = distinct([fit for fit in runner.map("Fitting NBODY", self.first_fit, starts) if fit])
-        if not fits:
+        ends += runner.map("Fitting NBODY", self.first_fit, starts)
+        if not (fits := distinct([fit for fit in ends if fit])):
             return []
         reach = 50 + 0.02 * abs(float(self._data @ self._data) - fits[0].chi2)
         hopeful = [fit for fit in fits if fit.chi2 <= fits[0].chi2 + reach]
         hopeful = distinct(hopeful, APART)
         finalists = [*hopeful[:_REFINED], *twins(fits[0], self.planets[-1:])]
-        ends = refined(self.problem, fits[0].chi2, finalists, runner)
-        return distinct([*ends, *(hopeful[_REFINED:] if self.planets[1:] else ())])
+        finished = refined(self.problem, fits[0].chi2, finalists, runner)
+        return distinct([*finished, *(hopeful[_REFINED:] if self.planets[1:] else ())])
 
     def _promising(self, runner: Runner) -> list[Orientation]:
         batches = [self._grid[i::_BATCHES] for i in range(_BATCHES)]

@@ -50,6 +50,8 @@ class Masses:
     wait: float = 0.0
     #: Whether to try a pair with no evidence, since the noise may have swallowed it all.
     eager: bool = False
+    #: Whether no mass, and no TOA, has been added since the last second look.
+    looked: bool = True
     #: Pairs whose geometry is still in doubt, to be searched again on a longer span.
     crowded: list[Sequence[int]] = field(default_factory=list)
     #: What was found of each pair, or planet, that was last tried.
@@ -58,17 +60,18 @@ class Masses:
     def complete(self, planets: Sequence[int], last: bool = True) -> None:
         """Go on until no further mass of these planets, and no second look, lowers the deviance.
 
-        A second look is taken at a fit that leaves a pull, and at the `last` of three masses.
+        A second look is taken at a fit that leaves a pull. On the `last` span it is also taken at
+        three masses or more, even if a shorter span gave them all.
         """
-        sure = True
         for _ in range(4 * len(planets)):
             if self._add(planets):
-                sure = not (last and self.fits[0].snapshot.massive[2:])
                 continue
-            suspicious = bool(self.fits[0].snapshot.massive) and self.is_suspicious()
-            if (sure and not suspicious) or not self.look_again(pairs=suspicious):
+            massive = self.fits[0].snapshot.massive
+            suspicious = bool(massive) and self.is_suspicious()
+            due = last and massive[2:] and not self.looked
+            if not (due or suspicious) or not self.look_again(pairs=suspicious):
                 return
-            sure = True
+            self.looked = True
 
     def extend(self, planets: Sequence[int]) -> None:
         """Add the masses of these planets that show, with no second look at any."""
@@ -107,6 +110,7 @@ class Masses:
         rough = self.data.rough and not self.data.offered.kept.all()
         self.data, best = replace(self.data, rough=rough).fit_noise_and_orbits(fits[0])
         self.fits = [best, *(rescored(self.data.problem, fit) for fit in fits[1:])]
+        self.looked = False
 
     def _add(self, planets: Sequence[int]) -> bool:
         level = FURTHER if self.fits[0].snapshot.massive else DETECTION

@@ -149,6 +149,5 @@ def _carried(found: Masses, data: Pulsar, fits: Sequence[OrbitFit]) -> Masses:
     others = [rescored(problem, fit) for fit, _ in ends]
     reach = best.chi2 + 10 * LISTED * problem.scatter(best.chi2)
     fits = distinct([best, *(x for x in others if x.chi2 < reach)])
-    return replace(
-        found, data=data, fits=fits, trials=found.trials if best.snapshot.massive else {}
-    )
+    trials = found.trials if best.snapshot.massive else {}
+    return replace(found, data=data, fits=fits, trials=trials, looked=False)

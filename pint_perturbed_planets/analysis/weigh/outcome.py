@@ -72,21 +72,23 @@ class Outcome:
         All share the Keplerian noise.
         """
         data, best = self.data, found.fits[0]
+
+        def finish(name: str, fit: OrbitFit) -> None:
+            exact = name == "KEPLER"
+            self.fitters[name] = finish_fit(self.timing, data, fit, self.prefit, exact=exact)
+            self.deviances[name] = data.deviance(fit.snapshot)
+
+        self.runner.say("Finishing the fit under each dynamics")
+        # This comes first, since it refuses lost turns, which leave orbits that mean nothing.
+        finish("KEPLER", plain := replace(best, snapshot=best.snapshot.keplerian()))
         problem = data.compress_epochs(best.snapshot)
         trial = trial_of(found, pair := strongest_pair(problem, best))
-        fits = {"KEPLER": replace(best, snapshot=best.snapshot.keplerian())}
         if not is_heavy(best.snapshot, list(pair)):
-            fits["KMW"] = aligned(problem, best, pair)
+            finish("KMW", aligned(problem, best, pair))
         if trial.fits:
-            fits["NBODY"] = trial.fits[0]
-        self.runner.say("Finishing the fit under each dynamics")
-        for name, fit in fits.items():
-            self.fitters[name] = finish_fit(
-                self.timing, data, fit, self.prefit, exact=name == "KEPLER"
-            )
-            self.deviances[name] = data.deviance(fit.snapshot)
+            finish("NBODY", trial.fits[0])
         reports = {name: report_of(fitter, None) for name, fitter in self.fitters.items()}
-        answer = self._limited(reports["KEPLER"], fits["KEPLER"], {})
+        answer = self._limited(reports["KEPLER"], plain, {})
         said = _HINT if trial.false_alarm < HINT else "No pull between the planets is detected."
         reports["KEPLER"] = replace(answer, notes=(said, *answer.notes))
         reports |= {x: unmeasured(reports[x], answer) for x in {"NBODY"} & set(reports)}
