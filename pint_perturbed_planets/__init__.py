@@ -11,7 +11,7 @@ try:
 except ModuleNotFoundError:  # the wheel moves that file to the top level
     from _psrplanets_autoload import register_with_pint  # type: ignore[no-redef]
 
-__version__ = "0.5.2"
+__version__ = "0.5.3"
 
 _HOMES = {
     "Likelihood": "analysis.likelihood",
