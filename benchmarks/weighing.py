@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from pint.exceptions import ConvergenceFailure, TimingModelError
+from pint.exceptions import ConvergenceFailure
 
 import pint_perturbed_planets as planets
 from tests import noisy, systems
@@ -20,7 +20,7 @@ def _outcome(seed: int) -> tuple[int, str]:
     toas = noisy.toas(truth, seed, _TOAS, **noisy.KINDS["weak red noise"])
     try:
         found = planets.weigh(noisy.keplerian(bodies), toas)
-    except (ConvergenceFailure, TimingModelError):
+    except ConvergenceFailure:
         return len(bodies), "refused"
     return len(bodies), "right" if noisy.is_right(found.report, truth) else "wrong"
 

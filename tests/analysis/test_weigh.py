@@ -146,12 +146,17 @@ def test_pulls_that_throw_a_keplerian_fit_off_are_followed():
     assert all(p.mass.error < 0.001 * p.mass.value for p in found.planets)
 
 
+def random_system(seed):
+    """The truth, its Keplerian orbits, and its TOAs."""
+    truth = systems.system(bodies := noisy.random_bodies(seed))
+    return truth, noisy.keplerian(bodies), noisy.toas(truth, seed, **noisy.KINDS["weak red noise"])
+
+
 @pytest.mark.thorough
-def test_a_system_in_which_many_geometries_tie_is_weighed():
-    bodies = noisy.random_bodies(7)
-    truth = systems.system(bodies)
-    toas = noisy.toas(truth, 7, **noisy.KINDS["weak red noise"])
-    found = planets.weigh(noisy.keplerian(bodies), toas)
+@pytest.mark.parametrize("seed", [7, 14], ids=["many geometries tie", "no pair explains it"])
+def test_hard_random_systems_are_weighed(seed):
+    truth, start, toas = random_system(seed)
+    found = planets.weigh(start, toas)
     assert found.detected
     assert noisy.is_right(found.report, truth)
 
@@ -159,19 +164,16 @@ def test_a_system_in_which_many_geometries_tie_is_weighed():
 @pytest.mark.thorough
 def test_a_limit_covers_a_pull_that_hides_between_the_points_of_the_grid():
     """The periods are near 1:2:3:6, and the second planet's pull does not show."""
-    bodies = noisy.random_bodies(16070)
-    truth = systems.system(bodies)
-    toas = noisy.toas(truth, 16070, **noisy.KINDS["weak red noise"])
-    hidden = planets.weigh(noisy.keplerian(bodies), toas).report.planet(2)
+    truth, start, toas = random_system(16070)
+    hidden = planets.weigh(start, toas).report.planet(2)
     assert hidden.mass is None
     assert hidden.mass_upper_limit > systems.masses(truth)[1]
 
 
 def best_masses(seed):
     """Those of a random system, where the search for geometries ends, and the true ones."""
-    truth = systems.system(bodies := noisy.random_bodies(seed))
-    toas = noisy.toas(truth, seed, **noisy.KINDS["weak red noise"])
-    found = searched(Timing.of(noisy.keplerian(bodies), toas), None, "auto", False, Runner())[1]
+    truth, start, toas = random_system(seed)
+    found = searched(Timing.of(start, toas), None, "auto", False, Runner())[1]
     best = found.fits[0].snapshot
     return [mass_of(best.system(), i) for i in best.massive], systems.masses(truth).value
 
