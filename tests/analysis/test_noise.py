@@ -83,7 +83,6 @@ def test_clean_toas_get_no_term():
         assert found.noise.as_dict() == {"mode": "auto", "lines": [], "outliers": []}
 
 
-@pytest.mark.skipif(pint.__version__ == "1.1.5", reason="that PINT ignores TNREDFLOG")
 def test_pints_fitter_gets_the_same_from_the_written_files(tmp_path, capsys):
     truth = systems.fittable("NBODY")
     (tmp_path / "a.par").write_text(truth.as_parfile())
