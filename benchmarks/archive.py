@@ -20,7 +20,7 @@ from pint.fitter import Fitter
 import pint_perturbed_planets as planets
 from pint_perturbed_planets.analysis.survey import workers
 from pint_perturbed_planets.analysis.survey.workers import Job, Outcome
-from tests import archives
+from tests import archives, noisy, systems
 
 from . import trials
 
@@ -56,6 +56,8 @@ def through_files(par: str, tim: str) -> tuple[Any, Any]:
 def warm_up() -> None:
     """Load the kernels, the clocks and the ephemeris, which a process does once."""
     planets.search(*floor("jodrell/J1909+0616")[:2])
+    for model in map(systems.fittable, ("KEPLER", "KMW", "NBODY")):  # that pulsar has no planets
+        model.designmatrix(noisy.toas(model, 0, 20))
 
 
 def _name_of(par: Path) -> str:
