@@ -41,8 +41,8 @@ _SEEN = (
     "J1751-2857",
     "J1727-2739",
 )
-#: For each pulsar: planets at the limit, at half of it, and far from it on both sides.
-_AT_THE_LIMIT, _HALVED, _FAR, _FARTHEST = 10, 2, 5, 20.0
+#: For each pulsar: planets at the limit, and as many at half of it; and far from it on both sides.
+_AT_THE_LIMIT, _FAR, _FARTHEST = 10, 5, 20.0
 #: The periods and the masses of the simulated population.
 _CELL = ([100.0, 1000.0], [1.0, 10.0])
 _MOON = 0.0123
@@ -102,9 +102,7 @@ def _pulsar(name: str) -> dict[str, Any]:
     started = process_time()
     whole = list(map(injector, range(_AT_THE_LIMIT)))
     spent = (process_time() - started) / _AT_THE_LIMIT
-    halves = (
-        orbit_of(x.period_days, x.amplitude_us / 2e6, 0, rng.random(), 0) for x in whole[:_HALVED]
-    )
+    halves = (orbit_of(x.period_days, x.amplitude_us / 2e6, 0, rng.random(), 0) for x in whole)
     return {
         "toas": len(toas),
         "span": start.request.scanner.span,
